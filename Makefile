@@ -2,9 +2,10 @@ INTEROP := tests/interop
 VENV := .venv
 PYTHON_TOOLS := $(VENV)/.installed
 NODE_MODULES := $(INTEROP)/node_modules/.package-lock.json
+RIVALS := benches/peers
 
-.PHONY: help demo test interop lint soak bench-directory packages-build packages-test packages-lint packages-interop
-.PHONY: fuzz valgrind packages-fuzz packages-valgrind
+.PHONY: help demo test interop lint soak bench bench-directory packages-build packages-test packages-lint packages-interop
+.PHONY: fuzz valgrind packages-fuzz packages-valgrind packages-bench
 .NOTPARALLEL:
 
 help:
@@ -15,6 +16,7 @@ help:
 	@echo "make soak      5,000 sign-ins while replicas are killed, on both databases, and a group of 100,000"
 	@echo "make fuzz      run each fuzz target for FUZZ_SECONDS (600); ARGS name targets"
 	@echo "make valgrind  run the signature and decryption tests under valgrind"
+	@echo "make bench     measure sign-ins beside Ory Polis and three SAML libraries (ARGS name parts)"
 	@echo "make bench-directory   time SCIM requests at 10,000 and 100,000 users, on both databases"
 
 demo: packages-build
@@ -47,16 +49,21 @@ fuzz: packages-fuzz
 valgrind: packages-valgrind
 	scripts/valgrind
 
-bench-directory: packages-test
-	scripts/with-postgres cargo bench --locked --bench directory
+bench: packages-bench $(RIVALS)/.venv/.installed $(RIVALS)/node_modules/.package-lock.json
+	scripts/with-postgres cargo bench --locked --bench bench -- $(ARGS)
 
-packages-build packages-test packages-lint packages-interop packages-fuzz packages-valgrind: packages-%:
+bench-directory: packages-test
+	scripts/with-postgres cargo bench --locked --bench bench -- directory
+
+packages-build packages-test packages-lint packages-interop packages-fuzz packages-valgrind packages-bench: packages-%:
 	@scripts/system-packages $*
 
 $(PYTHON_TOOLS): $(INTEROP)/requirements.txt
-	python3 -m venv --clear $(VENV)
-	$(VENV)/bin/pip install --quiet --requirement $<
+$(RIVALS)/.venv/.installed: $(RIVALS)/requirements.txt
+$(PYTHON_TOOLS) $(RIVALS)/.venv/.installed:
+	python3 -m venv --clear $(@D)
+	$(@D)/bin/pip install --quiet --requirement $<
 	touch $@
 
-$(NODE_MODULES): $(INTEROP)/package-lock.json
-	cd $(INTEROP) && npm ci --ignore-scripts --no-audit --no-fund
+%/node_modules/.package-lock.json: %/package-lock.json
+	cd $* && npm ci --ignore-scripts --no-audit --no-fund

@@ -1,30 +1,27 @@
 //! What a SCIM request costs in a directory of 100,000 users, against one of 10,000.
 
-mod support;
-
 use std::time::Instant;
 
 use reqwest::Method;
 use serde_json::{Value, json};
 
-use support::bridge::{Bridge, Client, Database};
-use support::timing::interleaved_medians;
+use crate::support::bridge::{Bridge, Client, Database};
+use crate::support::timing::interleaved_medians;
 
 const SIZES: [usize; 2] = [10_000, 100_000];
 const TURNS: usize = 300;
 const BATCH: usize = 500;
 const FILLERS: usize = 4;
 
-fn main() {
-    // An argument such as `postgres` picks one database.
-    let only = std::env::args().skip(1).find(|argument| !argument.starts_with('-')).unwrap_or_default();
-    for database in Database::available().filter(|database| database.name().to_lowercase().starts_with(&only)) {
+pub fn run() {
+    for database in Database::available() {
         let directories = SIZES.map(|size| Directory::filled(&database, size));
         println!("\n| {} | {} users | {} users | Ratio |\n|---|--:|--:|--:|", database.name(), SIZES[0], SIZES[1]);
         let time = |name: &str, turns, work: &dyn Fn(&Directory, usize)| {
             print_row(name, "ms", interleaved_medians(&directories, turns, work));
         };
-        let memory = |name| print_row(name, "MiB", directories.each_ref().map(|one| one.bridge.peak_mebibytes()));
+        let memory =
+            |name| print_row(name, "MiB", directories.each_ref().map(|one| one.bridge.server.peak_mebibytes()));
 
         time("Create a user", TURNS, &Directory::create);
         time("Look up by `userName`", TURNS, &|one, turn| one.look_up("userName", user_name, turn));
@@ -117,7 +114,7 @@ fn create_in_bulk(scim: &Client, numbers: std::ops::Range<usize>) -> Vec<String>
     reply["Operations"].as_array().unwrap().iter().map(id).collect()
 }
 
-fn user(n: usize) -> Value {
+pub fn user(n: usize) -> Value {
     json!({
         "schemas": ["urn:ietf:params:scim:schemas:core:2.0:User"],
         "userName": user_name(n),

@@ -1,4 +1,16 @@
-//! What the benchmarks share: a bridge process, and a fair way to time it.
+//! What the parts share: servers, the parties to a sign-in, and fair ways to time them.
 
 pub mod bridge;
+pub mod driver;
+pub mod idp;
+pub mod load;
+pub mod process;
 pub mod timing;
+
+/// The other products' scripts and packages.
+pub const PEERS: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/benches/peers");
+
+/// Begins a Markdown table.
+pub fn table(headings: &[&str]) {
+    println!("\n| {} |\n|---|{}", headings.join(" | "), "--:|".repeat(headings.len() - 1));
+}
