@@ -24,6 +24,7 @@ pub struct Certificate(Arc<Parsed>);
 
 struct Parsed {
     der: Vec<u8>,
+    sha256: String,
     public_key: PKey<Public>,
     not_after: DateTime<Utc>,
 }
@@ -34,7 +35,10 @@ impl Certificate {
         let blocks = pem::blocks(bytes);
         let mut certificates = Vec::new();
         for block in blocks.iter().filter(|block| may_hold_certificates(block)) {
-            let found = block.der.as_deref().and_then(|der| from_sequence(der).or_else(|| from_pkcs7(der)));
+            let found = block
+                .der
+                .as_deref()
+                .and_then(|der| one_rsa(der).or_else(|| from_sequence(der)).or_else(|| from_pkcs7(der)));
             for certificate in found.ok_or_else(|| refusal(bytes, Some(block)))? {
                 if !certificates.contains(&certificate) {
                     certificates.push(certificate);
@@ -51,7 +55,11 @@ impl Certificate {
         let since_epoch = Asn1Time::from_unix(0)?.diff(x509.not_after())?;
         let seconds = i64::from(since_epoch.days) * 86_400 + i64::from(since_epoch.secs);
         let not_after = DateTime::from_timestamp(seconds, 0).unwrap_or_default();
-        Ok(Self(Arc::new(Parsed { der: x509.to_der()?, public_key: x509.public_key()?, not_after })))
+        Ok(Self::new(x509.to_der()?, x509.public_key()?, not_after))
+    }
+
+    fn new(der: Vec<u8>, public_key: PKey<Public>, not_after: DateTime<Utc>) -> Self {
+        Self(Arc::new(Parsed { sha256: hex::encode(openssl::sha::sha256(&der)), der, public_key, not_after }))
     }
 
     pub fn der(&self) -> &[u8] {
@@ -70,7 +78,7 @@ impl Certificate {
 
     /// The fingerprint, in lower-case hex.
     pub fn sha256(&self) -> String {
-        hex::encode(openssl::sha::sha256(self.der()))
+        self.0.sha256.clone()
     }
 
     pub fn not_after(&self) -> DateTime<Utc> {
@@ -102,6 +110,11 @@ impl fmt::Debug for Certificate {
 
 fn may_hold_certificates(block: &Block) -> bool {
     matches!(block.label.as_str(), "" | "CERTIFICATE" | "X509 CERTIFICATE" | "PKCS7")
+}
+
+fn one_rsa(der: &[u8]) -> Option<Vec<Certificate>> {
+    let (public_key, not_after) = super::der::rsa_certificate(der)?;
+    Some(vec![Certificate::new(der.to_vec(), public_key, not_after)])
 }
 
 /// OpenSSL stops after the first certificate, which would lose the others in silence.

@@ -1,10 +1,9 @@
 //! Token keys, parsed once.
 
+use std::cell::RefCell;
 use std::num::NonZeroUsize;
-use std::sync::{Arc, LazyLock};
+use std::sync::LazyLock;
 
-use aws_lc_rs::rand::SystemRandom;
-use aws_lc_rs::signature::{RSA_PKCS1_SHA256, RsaKeyPair};
 use jsonwebtoken::crypto::aws_lc::DEFAULT_PROVIDER;
 use jsonwebtoken::crypto::{CryptoProvider, JwtSigner};
 use jsonwebtoken::errors::{Error, ErrorKind};
@@ -13,14 +12,15 @@ use jsonwebtoken::{Algorithm, DecodingKey, EncodingKey, Header, Validation};
 use lru::LruCache;
 use openssl::ec::{EcGroup, EcKey};
 use openssl::error::ErrorStack;
+use openssl::md::Md;
 use openssl::nid::Nid;
-use openssl::pkey::PKey;
-use openssl::rsa::Rsa;
-use parking_lot::Mutex;
+use openssl::pkey::{PKey, Private};
+use openssl::pkey_ctx::PkeyCtx;
+use openssl::rsa::{Padding, Rsa};
+use openssl::sha::sha256;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use super::hash;
 use crate::model::signing_key::SigningAlg;
 
 /// What others may sign with. There is no HMAC, with which a public key would serve as the secret.
@@ -143,26 +143,40 @@ fn install_provider() {
     let _ = PROVIDER.install_default();
 }
 
-static PARSED: LazyLock<Mutex<LruCache<String, Arc<RsaKeyPair>>>> =
-    LazyLock::new(|| Mutex::new(LruCache::new(NonZeroUsize::MIN.saturating_add(7))));
-
-fn signer(algorithm: &Algorithm, key: &EncodingKey) -> Result<Box<dyn JwtSigner>, Error> {
-    if *algorithm != Algorithm::RS256 {
-        return (DEFAULT_PROVIDER.signer_factory)(algorithm, key);
-    }
-    let parse = || RsaKeyPair::from_der(key.as_bytes()).map(Arc::new).map_err(|_| ErrorKind::InvalidKeyFormat);
-    Ok(Box::new(Rs256(PARSED.lock().try_get_or_insert(hash::sha256(key.as_bytes()), parse)?.clone())))
+thread_local! {
+    /// By the key's hash. OpenSSL 3 searches its providers each time that a context is set up.
+    static CONTEXTS: RefCell<LruCache<[u8; 32], PkeyCtx<Private>>> =
+        RefCell::new(LruCache::new(NonZeroUsize::MIN.saturating_add(3)));
 }
 
-struct Rs256(Arc<RsaKeyPair>);
+fn signer(algorithm: &Algorithm, key: &EncodingKey) -> Result<Box<dyn JwtSigner>, Error> {
+    match algorithm {
+        Algorithm::RS256 => Ok(Box::new(Rs256(key.clone()))),
+        _ => (DEFAULT_PROVIDER.signer_factory)(algorithm, key),
+    }
+}
+
+struct Rs256(EncodingKey);
+
+impl Rs256 {
+    fn context(&self) -> Result<PkeyCtx<Private>, ErrorStack> {
+        let key = PKey::from_rsa(Rsa::private_key_from_der(self.0.as_bytes())?)?;
+        let mut context = PkeyCtx::new(&key)?;
+        context.sign_init()?;
+        context.set_rsa_padding(Padding::PKCS1)?;
+        context.set_signature_md(Md::sha256())?;
+        Ok(context)
+    }
+}
 
 impl signature::Signer<Vec<u8>> for Rs256 {
     fn try_sign(&self, message: &[u8]) -> Result<Vec<u8>, signature::Error> {
-        let mut signed = vec![0; self.0.public_modulus_len()];
-        self.0
-            .sign(&RSA_PKCS1_SHA256, &SystemRandom::new(), message, &mut signed)
-            .map_err(|_| signature::Error::new())?;
-        Ok(signed)
+        let mut signed = Vec::new();
+        let done = CONTEXTS.with_borrow_mut(|contexts| {
+            let context = contexts.try_get_or_insert_mut(sha256(self.0.as_bytes()), || self.context())?;
+            context.sign_to_vec(&sha256(message), &mut signed)
+        });
+        done.map(|_| signed).map_err(|_| signature::Error::new())
     }
 }
 

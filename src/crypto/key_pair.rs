@@ -14,7 +14,7 @@ use openssl::rsa::Rsa;
 use openssl::x509::{X509, X509Name};
 
 use super::certificate::Certificate;
-use super::{pem, random};
+use super::{der, pem, random};
 use crate::model::refusal::{Code, Refusal};
 use crate::model::text;
 
@@ -55,7 +55,9 @@ impl KeyPair {
         x509.set_not_after(&not_after)?;
         x509.set_pubkey(&private)?;
         x509.sign(&private, MessageDigest::sha256())?;
-        Ok(Self { certificate: Certificate::from_x509(&x509.build())?, private })
+        // Both are read back, as stored ones are: libxmlsec1 cannot use an EC key that was put together in memory.
+        let (certificate, der) = (X509::from_der(&x509.build().to_der()?)?, private.private_key_to_pkcs8()?);
+        Ok(Self { certificate: Certificate::from_x509(&certificate)?, private: private_key(&der)? })
     }
 
     /// An operator's own RSA key. `certificate` may be a chain: the one that belongs to the key is taken.
@@ -69,7 +71,7 @@ impl KeyPair {
     }
 
     pub fn restore(private_der: &[u8], certificate_pem: &str) -> Result<Self, Refusal> {
-        let private = PKey::private_key_from_der(private_der).map_err(|_| {
+        let private = private_key(private_der).map_err(|_| {
             Refusal::new(Code::Malformed, "The stored private key is damaged.", "Give the connection a new key.")
         })?;
         Self::matched(private, certificate_pem.as_bytes())
@@ -95,7 +97,7 @@ impl fmt::Debug for KeyPair {
 
 /// An RSA key as PKCS#1 or PKCS#8, in PEM, DER or base64. OpenSSL sees only DER, so it never asks for a passphrase.
 pub fn parse_private_key(bytes: &[u8]) -> Result<PKey<Private>, Refusal> {
-    let key = pem::blocks(bytes).into_iter().find_map(|block| PKey::private_key_from_der(&block.der?).ok());
+    let key = pem::blocks(bytes).into_iter().find_map(|block| private_key(&block.der?).ok());
     let (message, fix) = match key {
         Some(key) if key.id() == Id::RSA => return Ok(key),
         Some(_) => ("The private key is not an RSA key.", "Use an RSA key: IdPs encrypt assertions with RSA-OAEP."),
@@ -113,4 +115,8 @@ pub fn parse_private_key(bytes: &[u8]) -> Result<PKey<Private>, Refusal> {
         None => ("This is not a private key, or it is damaged or cut short.", "Give the whole key file."),
     };
     Err(Refusal::new(Code::Malformed, message, fix).expected("an RSA private key without a passphrase"))
+}
+
+fn private_key(der: &[u8]) -> Result<PKey<Private>, ErrorStack> {
+    der::rsa_pkcs8(der).map_or_else(|| PKey::private_key_from_der(der), Ok)
 }

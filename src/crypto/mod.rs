@@ -1,6 +1,7 @@
 //! Keys, certificates and secrets, on OpenSSL and AWS-LC.
 
 pub mod certificate;
+mod der;
 pub mod hash;
 pub mod jwt;
 pub mod key_pair;

@@ -32,7 +32,8 @@ fn as_text(bytes: &[u8]) -> Option<String> {
         return None;
     }
     let text = text::decode(bytes).unwrap_or_else(|| String::from_utf8_lossy(bytes));
-    Some(["\\n", "\\r", "&#13;", "&#xD;"].iter().fold(text.into_owned(), |text, end| text.replace(end, "\n")))
+    let restore = |text: String, end| if text.contains(end) { text.replace(end, "\n") } else { text };
+    Some(["\\n", "\\r", "&#13;", "&#xD;"].into_iter().fold(text.into_owned(), restore))
 }
 
 fn armoured(text: &str) -> Vec<Block> {

@@ -18,13 +18,20 @@ use crate::saml::response::Trust;
 use crate::saml::sp;
 use crate::store::{Tx, connections};
 
-const CACHED: usize = 1024;
+const CACHED: NonZeroUsize = NonZeroUsize::MIN.saturating_add(1535);
+/// All else in a connection is quick to read again, but OpenSSL's first use of a key costs as much as a second
+/// signature. Each takes about 10 KB.
+const CACHED_KEYS: NonZeroUsize = NonZeroUsize::MIN.saturating_add(11_999);
 
-pub(super) struct Cache(Mutex<LruCache<ConnectionId, Arc<Loaded>>>);
+pub(super) struct Cache {
+    loaded: Mutex<LruCache<ConnectionId, Arc<Loaded>>>,
+    /// With the revision of the connection that they were read from.
+    sp_keys: Mutex<LruCache<ConnectionId, (String, Vec<KeyPair>)>>,
+}
 
 impl Default for Cache {
     fn default() -> Self {
-        Self(Mutex::new(LruCache::new(NonZeroUsize::new(CACHED).unwrap_or(NonZeroUsize::MIN))))
+        Self { loaded: Mutex::new(LruCache::new(CACHED)), sp_keys: Mutex::new(LruCache::new(CACHED_KEYS)) }
     }
 }
 
@@ -59,12 +66,13 @@ impl Bridge {
     /// The revision is read each time, so a change made on any replica counts at once.
     pub(super) fn connection(&self, tx: &mut Tx<'_>, id: &ConnectionId) -> Result<Option<Arc<Loaded>>> {
         let Some(revision) = connections::revision(tx, id)? else { return Ok(None) };
-        if let Some(cached) = self.connections.0.lock().get(id).filter(|cached| cached.stored.revision == revision) {
+        if let Some(cached) = self.connections.loaded.lock().get(id).filter(|cached| cached.stored.revision == revision)
+        {
             return Ok(Some(cached.clone()));
         }
         let Some(stored) = connections::find(tx, id)? else { return Ok(None) };
         let loaded = Arc::new(Loaded { saml: self.load_saml(&stored)?, oidc: self.load_oidc(&stored)?, stored });
-        self.connections.0.lock().put(id.clone(), loaded.clone());
+        self.connections.loaded.lock().put(id.clone(), loaded.clone());
         Ok(Some(loaded))
     }
 
@@ -116,16 +124,13 @@ impl Bridge {
 
     fn load_saml(&self, stored: &Connection) -> Result<Option<Saml>> {
         let Some(idp) = stored.material.idp.clone() else { return Ok(None) };
-        let secrets = self.open_secrets(stored)?;
-        let pairs = secrets.sp_keys.iter().zip(&stored.material.sp_certificates);
-        let sp_keys = pairs.map(|(key, certificate)| KeyPair::restore(key, certificate).map_err(Error::internal));
         let settings = &stored.settings;
         let trust = Trust {
             idp_entity_id: idp.entity_id.clone(),
             certificates: certificates(&idp.certificates)?,
             sp_entity_id: self.sp_entity_id(stored),
             acs_url: self.saml_url(&stored.id, "acs"),
-            sp_keys: sp_keys.collect::<Result<_>>()?,
+            sp_keys: self.sp_keys(stored)?,
             signatures: settings.signature_policy(),
             require_encryption: settings.require_encryption,
             allow_sha1: settings.allow_sha1,
@@ -133,6 +138,19 @@ impl Bridge {
             clock_skew: settings.skew(),
         };
         Ok(Some(Saml { idp, trust }))
+    }
+
+    fn sp_keys(&self, stored: &Connection) -> Result<Vec<KeyPair>> {
+        let cache = &self.connections.sp_keys;
+        if let Some((_, keys)) = cache.lock().get(&stored.id).filter(|(revision, _)| *revision == stored.revision) {
+            return Ok(keys.clone());
+        }
+        let secrets = self.open_secrets(stored)?;
+        let pairs = secrets.sp_keys.iter().zip(&stored.material.sp_certificates);
+        let keys = pairs.map(|(key, certificate)| KeyPair::restore(key, certificate).map_err(Error::internal));
+        let keys = keys.collect::<Result<Vec<_>>>()?;
+        cache.lock().put(stored.id.clone(), (stored.revision.clone(), keys.clone()));
+        Ok(keys)
     }
 }
 

@@ -4,13 +4,11 @@
 
 #![allow(unsafe_code)]
 
-use std::cell::RefCell;
 use std::ffi::{CStr, CString, c_char, c_int, c_void};
-use std::num::NonZeroUsize;
 use std::ptr::{NonNull, null, null_mut};
 use std::sync::LazyLock;
 
-use lru::LruCache;
+use foreign_types::ForeignType;
 use openssl::error::ErrorStack;
 use openssl::pkey::{PKey, Private};
 use roxmltree::Node;
@@ -18,7 +16,6 @@ use xmlsec::bindings as c;
 
 use crate::crypto::certificate::Certificate;
 
-const CACHED_KEYS: NonZeroUsize = NonZeroUsize::MIN.saturating_add(255);
 /// libxml2's NOERROR, NOWARNING, NONET and IGNORE_ENC. Entities and DTDs are off unless asked for.
 const PARSE_OPTIONS: c_int = 1 << 5 | 1 << 6 | 1 << 11 | 1 << 21;
 
@@ -31,11 +28,7 @@ unsafe extern "C" {
     fn xmlSetStructuredErrorFunc(context: *mut c_void, handler: extern "C" fn(*mut c_void, *const c_void));
     fn xmlSecErrorsSetCallback(callback: *const c_void);
     fn xmlSecIOCleanupCallbacks();
-}
-
-thread_local! {
-    /// Bare public keys by certificate. Parsing one costs more than verifying with it.
-    static KEYS: RefCell<LruCache<Vec<u8>, Key>> = RefCell::new(LruCache::new(CACHED_KEYS));
+    fn xmlSecOpenSSLEvpKeyAdopt(key: *mut c_void) -> c::xmlSecKeyDataPtr;
 }
 
 /// libxml2's own tree of a screened document.
@@ -83,7 +76,7 @@ impl Tree {
 
     fn try_verify(&mut self, target: &Target, certificate: &Certificate) -> Option<Verdict> {
         let signature = self.bind(target)?;
-        let context = Context::new(Key::public(certificate)?, target.algorithms)?;
+        let context = Context::new(Key::sharing(certificate.public_key())?, target.algorithms)?;
         // SAFETY: `signature` is in the tree that `self` owns. The reference and its buffer belong to `context`,
         // which outlives the copy made of them.
         unsafe {
@@ -105,7 +98,7 @@ impl Tree {
 
     fn try_sign(&mut self, target: &Target, key: &PKey<Private>) -> Option<Values> {
         let signature = self.bind(target)?;
-        let context = Context::new(Key::from_der(&key.private_key_to_der().ok()?)?, target.algorithms)?;
+        let context = Context::new(Key::sharing(key)?, target.algorithms)?;
         // SAFETY: `signature` is in the tree that `self` owns, and each pointer is checked before it is followed.
         unsafe {
             require(c::xmlSecDSigCtxSign(context.0.as_ptr(), signature) == 0)?;
@@ -195,30 +188,22 @@ impl Drop for Context {
 struct Key(NonNull<c::xmlSecKey>);
 
 impl Key {
-    fn public(certificate: &Certificate) -> Option<Self> {
-        KEYS.with_borrow_mut(|keys| {
-            if let Some(key) = keys.get(certificate.der()) {
-                return key.duplicate();
-            }
-            let key = Self::from_der(&certificate.public_key().public_key_to_der().ok()?)?;
-            let copy = key.duplicate();
-            keys.put(certificate.der().to_vec(), key);
-            copy
-        })
-    }
-
-    fn from_der(der: &[u8]) -> Option<Self> {
+    /// Holds a reference to a key that OpenSSL has parsed already. Parsing costs more than a signature.
+    fn sharing<T>(parsed: &PKey<T>) -> Option<Self> {
         prepare()?;
-        let (len, format) = (der.len().try_into().ok()?, c::xmlSecKeyDataFormat_xmlSecKeyDataFormatDer);
-        // SAFETY: the pointer and length are those of `der`. There is no password and no callback.
-        let key =
-            unsafe { c::xmlSecOpenSSLAppKeyLoadMemory(der.as_ptr(), len, format, null(), null_mut(), null_mut()) };
-        NonNull::new(key).map(Self)
-    }
-
-    fn duplicate(&self) -> Option<Self> {
-        // SAFETY: the key is live, and the copy is a new object.
-        NonNull::new(unsafe { c::xmlSecKeyDuplicate(self.0.as_ptr()) }).map(Self)
+        let reference = parsed.clone();
+        // SAFETY: the program and xmlsec use one OpenSSL. Each of the two calls that take an object over does so only
+        // if it succeeds, and otherwise the object is freed here.
+        unsafe {
+            let key = Self(NonNull::new(c::xmlSecKeyCreate())?);
+            let data = NonNull::new(xmlSecOpenSSLEvpKeyAdopt(reference.as_ptr().cast()))?.as_ptr();
+            std::mem::forget(reference);
+            if c::xmlSecKeySetValue(key.0.as_ptr(), data) != 0 {
+                c::xmlSecKeyDataDestroy(data);
+                return None;
+            }
+            Some(key)
+        }
     }
 }
 
