@@ -52,11 +52,12 @@ pub fn serve(bridge: Arc<Bridge>, listener: TcpListener) -> io::Result<Server> {
     })
 }
 
+/// Routes are tried in order, so those of a sign-in come first.
 fn routes(config: &mut ServiceConfig) {
     config
-        .configure(logout::routes)
         .configure(oauth::routes)
         .configure(saml::routes)
+        .configure(logout::routes)
         .configure(oidc::routes)
         .configure(scim::routes)
         .configure(api::routes)

@@ -132,6 +132,9 @@ impl Checklist {
 
 /// A stranger's text, on one line and of a bounded length.
 pub fn clip(text: &str) -> String {
+    if text.len() <= MAX_QUOTED && text.bytes().all(|byte| matches!(byte, b' '..=b'~')) {
+        return text.to_owned();
+    }
     let mut clipped: String = text.chars().take(MAX_QUOTED).map(|c| if c.is_control() { ' ' } else { c }).collect();
     if text.chars().nth(MAX_QUOTED).is_some() {
         clipped.push('…');

@@ -4,6 +4,7 @@ pub mod assertion;
 pub mod authorize;
 pub mod claims;
 pub mod client;
+pub mod code;
 pub mod discovery;
 mod error;
 pub mod logout;

@@ -11,7 +11,11 @@ pub struct Params(Vec<(String, String)>);
 impl Params {
     /// RFC 6749 3.1: a parameter without a value counts as left out.
     pub fn parse(encoded: &[u8]) -> Self {
-        let given = url::form_urlencoded::parse(encoded).into_owned().filter(|(_, value)| !value.is_empty());
+        let pairs = encoded.split(|byte| *byte == b'&').filter_map(|pair| {
+            let mut parts = pair.splitn(2, |byte| *byte == b'=');
+            parts.next().zip(parts.next())
+        });
+        let given = pairs.filter(|(_, value)| !value.is_empty()).map(|(name, value)| (decode(name), decode(value)));
         Self(given.take(MAX_PARAMETERS + 1).collect())
     }
 
@@ -44,4 +48,11 @@ impl Params {
     pub fn without(&self, name: &str) -> Vec<(String, String)> {
         self.0.iter().filter(|(given, _)| given != name).cloned().collect()
     }
+}
+
+/// Several times faster on a SAML message than `form_urlencoded`, which goes byte by byte.
+fn decode(text: &[u8]) -> String {
+    let spaced: Vec<u8> = text.iter().map(|byte| if *byte == b'+' { b' ' } else { *byte }).collect();
+    let bytes = urlencoding::decode_binary(&spaced).into_owned();
+    String::from_utf8(bytes).unwrap_or_else(|error| String::from_utf8_lossy(error.as_bytes()).into_owned())
 }

@@ -18,7 +18,7 @@ pub fn find(tx: &mut Tx<'_>, id: &ClientId) -> Result<Option<App>> {
     if id.as_str().contains('\0') {
         return Ok(None);
     }
-    Ok(apps::table.find(id.as_str()).select(row::COLUMNS).get_result(tx.db).optional()?)
+    Ok(on_backend!(tx, |db| apps::table.find(id.as_str()).select(row::COLUMNS).get_result(db)).optional()?)
 }
 
 pub fn has_origin(tx: &mut Tx<'_>, origin: &str) -> Result<bool> {

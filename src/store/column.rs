@@ -120,7 +120,10 @@ macro_rules! row {
                 ($($table::$field.eq(row.$field.raw()),)*)
             }
 
-            impl Queryable<($(SqlTypeOf<$table::$field>,)*), $crate::store::Backend> for $model {
+            impl<B: diesel::backend::Backend> Queryable<($(SqlTypeOf<$table::$field>,)*), B> for $model
+            where
+                ($(Raw<$table::$field>,)*): diesel::deserialize::FromStaticSqlRow<($(SqlTypeOf<$table::$field>,)*), B>,
+            {
                 type Row = ($(Raw<$table::$field>,)*);
 
                 fn build(($($field,)*): Self::Row) -> diesel::deserialize::Result<Self> {

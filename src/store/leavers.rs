@@ -26,7 +26,7 @@ pub fn add(tx: &mut Tx<'_>, org: &OrgId, user: &UserId, name: &str) -> Result<()
 /// A leaver who was known by this name.
 pub fn named(tx: &mut Tx<'_>, org: &OrgId, name: &str) -> Result<Option<UserId>> {
     let found = leavers::table.filter(leavers::name_hash.eq(hashed(org, name))).select(leavers::user_id);
-    Ok(found.first::<String>(tx.db).optional()?.map(UserId::from))
+    Ok(on_backend!(tx, |db| found.get_result::<String>(db)).optional()?.map(UserId::from))
 }
 
 pub fn forget(tx: &mut Tx<'_>, user: &UserId) -> Result<()> {

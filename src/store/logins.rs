@@ -15,7 +15,7 @@ row!(mod pending: PendingLogin in pending_logins { id, connection_id, browser, p
 row!(mod login: Login in logins { id, org_id, connection_id, outcome, trace, created_at });
 
 pub fn insert_pending(tx: &mut Tx<'_>, login: &PendingLogin) -> Result<()> {
-    diesel::insert_into(pending_logins::table).values(pending::values(login)).execute(tx.db)?;
+    on_backend!(tx, |db| diesel::insert_into(pending_logins::table).values(pending::values(login)).execute(db))?;
     Ok(())
 }
 
@@ -25,16 +25,16 @@ pub fn pending(tx: &mut Tx<'_>, connection: &ConnectionId, id: &str) -> Result<O
         .find(id)
         .filter(pending_logins::connection_id.eq(connection.as_str()))
         .filter(pending_logins::expires_at.gt(tx.now.raw()));
-    Ok(live.select(pending::COLUMNS).get_result(tx.db).optional()?)
+    Ok(on_backend!(tx, |db| live.select(pending::COLUMNS).get_result(db)).optional()?)
 }
 
 /// True for exactly one caller.
 pub fn use_pending(tx: &mut Tx<'_>, id: &str) -> Result<bool> {
-    Ok(diesel::delete(pending_logins::table.find(id)).execute(tx.db)? == 1)
+    Ok(on_backend!(tx, |db| diesel::delete(pending_logins::table.find(id)).execute(db))? == 1)
 }
 
 pub fn insert(tx: &mut Tx<'_>, login: &Login) -> Result<()> {
-    diesel::insert_into(logins::table).values(login::values(login)).execute(tx.db)?;
+    on_backend!(tx, |db| diesel::insert_into(logins::table).values(login::values(login)).execute(db))?;
     super::overview::count(tx, login)
 }
 

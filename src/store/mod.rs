@@ -1,6 +1,7 @@
 //! All state, on SQLite or PostgreSQL. Each query is written once, for both.
 
-/// Runs a statement that `MultiConnection` cannot, such as an upsert or a batch insert, on whichever backend is open.
+/// Runs a statement on whichever backend is open. `MultiConnection` cannot run an upsert or a batch insert, and writes
+/// any other's SQL three times over at each call, so those that every sign-in needs go through here too.
 macro_rules! on_backend {
     ($tx:expr, |$db:ident| $statement:expr) => {
         match &mut *$tx.db {
@@ -11,12 +12,14 @@ macro_rules! on_backend {
 }
 
 /// Inserts a slice of at most `BATCH` rows in one statement. Their type must set `treat_none_as_default_value = false`,
-/// or Diesel opens a transaction of its own on SQLite. A single row has its own statement, which stays prepared.
+/// or Diesel opens a transaction of its own on SQLite. Only a single row's statement stays prepared, so a pair is two.
 macro_rules! insert_batch {
     ($tx:expr, $table:expr, $rows:expr) => {
         match $rows {
-            [] => Ok(0),
-            [row] => on_backend!($tx, |db| diesel::insert_into($table).values(row).execute(db)),
+            few @ ([] | [_] | [_, _]) => {
+                let insert = |row| on_backend!($tx, |db| diesel::insert_into($table).values(row).execute(db));
+                few.iter().map(insert).sum::<diesel::QueryResult<usize>>()
+            }
             rows => on_backend!($tx, |db| diesel::insert_into($table).values(rows).execute(db)),
         }
     };
@@ -42,6 +45,7 @@ mod open;
 pub mod organizations;
 pub mod overview;
 mod pool;
+mod prepared;
 pub mod purge;
 pub mod push_secrets;
 pub mod resources;

@@ -23,7 +23,7 @@ impl Key<'_> {
 
 pub fn is_used(tx: &mut Tx<'_>, key: Key<'_>) -> Result<bool> {
     let used = used_messages::table.find(key.hash()).select(used_messages::expires_at);
-    Ok(used.get_result::<i64>(tx.db).optional()?.is_some())
+    Ok(on_backend!(tx, |db| used.get_result::<i64>(db)).optional()?.is_some())
 }
 
 /// True for exactly one caller. The id is remembered at least until `until`.
@@ -44,7 +44,7 @@ pub fn put(tx: &mut Tx<'_>, key: Key<'_>, payload: &impl Serialize, until: Time)
 
 pub fn get<T: DeserializeOwned>(tx: &mut Tx<'_>, key: Key<'_>) -> Result<Option<T>> {
     let live = tickets::table.find(key.hash()).filter(tickets::expires_at.gt(tx.now.raw()));
-    let payload: Option<String> = live.select(tickets::payload).get_result(tx.db).optional()?;
+    let payload: Option<String> = on_backend!(tx, |db| live.select(tickets::payload).get_result(db)).optional()?;
     payload.map(|json| serde_json::from_str(&json).map_err(|error| Error::Failed(error.to_string()))).transpose()
 }
 

@@ -28,9 +28,11 @@ pub fn connect(database: &Database) -> Result<AnyConnection> {
         Database::Sqlite(path) => {
             let mut db = SqliteConnection::establish(&path.to_string_lossy())
                 .map_err(|error| Error::Unavailable(error.to_string()))?;
+            // A longer log saves copying the same few pages to the database again and again. Each commit is still synced.
             db.batch_execute(
                 "PRAGMA busy_timeout = 10000; PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL;
-                 PRAGMA foreign_keys = ON; PRAGMA temp_store = MEMORY; PRAGMA case_sensitive_like = ON;",
+                 PRAGMA wal_autocheckpoint = 8000; PRAGMA foreign_keys = ON; PRAGMA temp_store = MEMORY;
+                 PRAGMA case_sensitive_like = ON;",
             )?;
             Ok(AnyConnection::Sqlite(db))
         }

@@ -14,7 +14,7 @@ json_column!(OrganizationSettings);
 row!(mod row: Organization in organizations { id, settings, created_at, updated_at });
 
 pub fn find(tx: &mut Tx<'_>, id: &OrgId) -> Result<Option<Organization>> {
-    Ok(organizations::table.find(id.as_str()).select(row::COLUMNS).get_result(tx.db).optional()?)
+    Ok(on_backend!(tx, |db| organizations::table.find(id.as_str()).select(row::COLUMNS).get_result(db)).optional()?)
 }
 
 /// The event after which its own history begins.
@@ -23,7 +23,8 @@ pub fn events_after(tx: &mut Tx<'_>, id: &OrgId) -> Result<Option<i64>> {
 }
 
 pub fn owner_of(tx: &mut Tx<'_>, domain: &str) -> Result<Option<OrgId>> {
-    let owner = domains::table.find(domain).select(domains::org_id).get_result::<String>(tx.db).optional()?;
+    let owner = on_backend!(tx, |db| domains::table.find(domain).select(domains::org_id).get_result::<String>(db))
+        .optional()?;
     Ok(owner.map(OrgId::from))
 }
 

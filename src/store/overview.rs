@@ -5,6 +5,10 @@ use diesel::prelude::*;
 use diesel::sql_types::BigInt;
 
 use super::column::Column;
+use super::prepared::{
+    self,
+    Value::{Integer, Text},
+};
 use super::schema::{certificates, connections, login_counts, metadata_fetches};
 use super::{Result, Tx};
 use crate::model::clock::Time;
@@ -23,16 +27,19 @@ pub fn day_of(time: Time) -> i64 {
 }
 
 pub(super) fn count(tx: &mut Tx<'_>, login: &Login) -> Result<()> {
-    use login_counts::{connection_id, day, org_id, refused, succeeded};
-
-    let (good, bad) = (i64::from(login.outcome == Outcome::Succeeded), i64::from(login.outcome == Outcome::Refused));
-    let key = (day.eq(day_of(login.created_at)), connection_id.eq(login.connection_id.as_str()));
-    let row = (key, org_id.eq(login.org_id.as_str()), succeeded.eq(good), refused.eq(bad));
-    let upsert = diesel::insert_into(login_counts::table).values(row).on_conflict((day, connection_id));
-    on_backend!(tx, |db| upsert
-        .do_update()
-        .set((succeeded.eq(succeeded + good), refused.eq(refused + bad)))
-        .execute(db))?;
+    let statement = "INSERT INTO login_counts (day, connection_id, org_id, succeeded, refused) VALUES (?, ?, ?, ?, ?)
+                     ON CONFLICT (day, connection_id) DO UPDATE
+                     SET succeeded = login_counts.succeeded + excluded.succeeded,
+                         refused = login_counts.refused + excluded.refused";
+    let one_if = |outcome| Integer((login.outcome == outcome).into());
+    let values = [
+        Integer(day_of(login.created_at)),
+        Text(login.connection_id.as_str()),
+        Text(login.org_id.as_str()),
+        one_if(Outcome::Succeeded),
+        one_if(Outcome::Refused),
+    ];
+    prepared::execute(tx.db, statement, &values)?;
     Ok(())
 }
 

@@ -12,7 +12,7 @@ use diesel::connection::SimpleConnection;
 use parking_lot::Mutex;
 use tokio::sync::{Notify, oneshot};
 
-use super::{AnyConnection, Error, Result, Tx, deliveries, events, open};
+use super::{AnyConnection, Error, Result, Tx, deliveries, events, open, prepared};
 use crate::config::Database;
 use crate::model::clock::Clock;
 
@@ -143,6 +143,9 @@ impl Db {
         T: Send + 'static,
         E: From<Error> + Send + 'static,
     {
+        // A busy thread first serves its other requests, so their work arrives together and shares a commit and a
+        // wake-up. An idle one goes on at once.
+        tokio::task::yield_now().await;
         let (caller, mut reply) = oneshot::channel();
         let work = Box::new(Closure { body: Some(body), result: None, caller });
         let queue = if writes { &self.writes } else { &self.reads };
@@ -259,8 +262,14 @@ fn attempt(job: &mut Job, db: &mut AnyConnection, clock: &Clock) -> Result<bool>
     Ok(keep)
 }
 
-fn control(db: &mut AnyConnection, statement: &str) -> Result<()> {
-    db.batch_execute(statement).map_err(|error| match error.into() {
+fn control(db: &mut AnyConnection, statements: &'static str) -> Result<()> {
+    let done = match db {
+        AnyConnection::Sqlite(_) => {
+            statements.split("; ").try_for_each(|one| prepared::execute(db, one, &[]).map(drop))
+        }
+        AnyConnection::Postgres(db) => db.batch_execute(statements),
+    };
+    done.map_err(|error| match error.into() {
         Error::Failed(text) => Error::Unavailable(text),
         other => other,
     })

@@ -3,6 +3,10 @@
 use diesel::prelude::*;
 
 use super::column::{Column, json_column, row};
+use super::prepared::{
+    self,
+    Value::{Integer, Text},
+};
 use super::schema::{grants, sessions};
 use super::{BATCH, Backend, Result, Tx, hash64};
 use crate::model::clock::Time;
@@ -30,15 +34,17 @@ pub fn save(tx: &mut Tx<'_>, session: &Session, is_new: bool) -> Result<()> {
     let key = session.upstream.name_id.as_ref().map(|name_id| upstream_key(&session.connection_id, &name_id.value));
     let values = (row::values(session), sessions::upstream_key.eq(key));
     match is_new {
-        true => diesel::insert_into(sessions::table).values(values).execute(tx.db)?,
-        false => diesel::update(sessions::table.find(session.id.as_str())).set(values).execute(tx.db)?,
+        true => on_backend!(tx, |db| diesel::insert_into(sessions::table).values(values).execute(db))?,
+        false => {
+            on_backend!(tx, |db| diesel::update(sessions::table.find(session.id.as_str())).set(values).execute(db))?
+        }
     };
     Ok(())
 }
 
 /// Expired or not.
 pub fn find(tx: &mut Tx<'_>, id: &SessionId) -> Result<Option<Session>> {
-    Ok(sessions::table.find(id.as_str()).select(row::COLUMNS).get_result(tx.db).optional()?)
+    Ok(on_backend!(tx, |db| sessions::table.find(id.as_str()).select(row::COLUMNS).get_result(db)).optional()?)
 }
 
 pub fn live(tx: &mut Tx<'_>, id: &SessionId) -> Result<Option<Session>> {
@@ -46,7 +52,8 @@ pub fn live(tx: &mut Tx<'_>, id: &SessionId) -> Result<Option<Session>> {
 }
 
 pub fn set_expiry(tx: &mut Tx<'_>, id: &SessionId, expires_at: Time) -> Result<()> {
-    diesel::update(sessions::table.find(id.as_str())).set(sessions::expires_at.eq(expires_at.raw())).execute(tx.db)?;
+    let values = [Integer(expires_at.raw()), Text(id.as_str())];
+    prepared::execute(tx.db, "UPDATE sessions SET expires_at = ? WHERE id = ?", &values)?;
     Ok(())
 }
 

@@ -12,8 +12,9 @@ row!(mod row: SigningKey in signing_keys { kid, alg, sealed, created_at, activat
 
 /// All published keys, the one that activates last first.
 pub fn all(tx: &mut Tx<'_>) -> Result<Vec<SigningKey>> {
-    let newest = (signing_keys::activates_at.desc(), signing_keys::kid.desc());
-    Ok(signing_keys::table.order(newest).select(row::COLUMNS).load(tx.db)?)
+    let mut keys: Vec<SigningKey> = on_backend!(tx, |db| signing_keys::table.select(row::COLUMNS).load(db))?;
+    keys.sort_by(|one, other| (other.activates_at, &other.kid).cmp(&(one.activates_at, &one.kid)));
+    Ok(keys)
 }
 
 pub fn insert(tx: &mut Tx<'_>, key: &SigningKey) -> Result<()> {

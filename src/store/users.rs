@@ -3,6 +3,10 @@
 use diesel::prelude::*;
 
 use super::column::{Column, json_column, row};
+use super::prepared::{
+    self,
+    Value::{Integer, Text},
+};
 use super::schema::{identities, users};
 use super::{Result, Tx, containing};
 use crate::model::address::fold;
@@ -21,12 +25,17 @@ const MAX_MATCHES: i64 = 16;
 
 pub fn find(tx: &mut Tx<'_>, org: &OrgId, id: &UserId) -> Result<Option<User>> {
     let user = users::table.find(id.as_str()).filter(users::org_id.eq(org.as_str()));
-    Ok(user.select(row::COLUMNS).get_result(tx.db).optional()?)
+    Ok(on_backend!(tx, |db| user.select(row::COLUMNS).get_result(db)).optional()?)
 }
 
 pub fn linked(tx: &mut Tx<'_>, connection: &ConnectionId, subject: &str) -> Result<Option<User>> {
     let link = identities::connection_id.eq(connection.as_str()).and(identities::subject.eq(subject));
-    Ok(identities::table.inner_join(users::table).filter(link).select(row::COLUMNS).get_result(tx.db).optional()?)
+    Ok(on_backend!(tx, |db| identities::table
+        .inner_join(users::table)
+        .filter(link)
+        .select(row::COLUMNS)
+        .get_result(db))
+    .optional()?)
 }
 
 pub fn link(tx: &mut Tx<'_>, connection: &ConnectionId, subject: &str, user: &UserId) -> Result<()> {
@@ -35,7 +44,7 @@ pub fn link(tx: &mut Tx<'_>, connection: &ConnectionId, subject: &str, user: &Us
         identities::subject.eq(subject),
         identities::user_id.eq(user.as_str()),
     );
-    diesel::insert_into(identities::table).values(link).execute(tx.db)?;
+    on_backend!(tx, |db| diesel::insert_into(identities::table).values(link).execute(db))?;
     Ok(())
 }
 
@@ -60,9 +69,9 @@ pub fn named(tx: &mut Tx<'_>, org: &OrgId, name: &str) -> Result<Vec<User>> {
     let key = fold(name);
     // Three look-ups, because an OR tempts the planner to walk the whole organization.
     let own = users::table.filter(users::org_id.eq(org.as_str())).select(row::COLUMNS).limit(MAX_MATCHES);
-    let mut found: Vec<User> = own.filter(users::user_name_key.eq(&key)).load(tx.db)?;
-    found.extend(own.filter(users::external_id_key.eq(&key)).load::<User>(tx.db)?);
-    found.extend(own.filter(users::email_key.eq(&key)).load::<User>(tx.db)?);
+    let mut found: Vec<User> = on_backend!(tx, |db| own.filter(users::user_name_key.eq(&key)).load(db))?;
+    found.extend(on_backend!(tx, |db| own.filter(users::external_id_key.eq(&key)).load::<User>(db))?);
+    found.extend(on_backend!(tx, |db| own.filter(users::email_key.eq(&key)).load::<User>(db))?);
     Ok(found)
 }
 
@@ -84,17 +93,19 @@ pub fn save(tx: &mut Tx<'_>, user: &User) -> Result<()> {
         users::external_id_key.eq(user.external_id.as_deref().map(fold)),
         users::email_key.eq(user.email.as_deref().map(fold)),
     );
-    let values = (row::values(user), keys);
-    if diesel::update(users::table.find(user.id.as_str())).set(values.clone()).execute(tx.db)? == 0 {
-        diesel::insert_into(users::table).values(values).execute(tx.db)?;
-    }
+    let (values, stored) = ((row::values(user), keys), users::table.find(user.id.as_str()));
+    // Asking is cheaper than preparing an update that finds nothing.
+    match on_backend!(tx, |db| diesel::select(diesel::dsl::exists(stored)).get_result(db))? {
+        true => diesel::update(stored).set(values).execute(tx.db)?,
+        false => on_backend!(tx, |db| diesel::insert_into(users::table).values(values).execute(db))?,
+    };
     Ok(())
 }
 
 /// Cheaper than `save`: it touches no index.
 pub fn record_login(tx: &mut Tx<'_>, user: &User) -> Result<()> {
-    let values = (users::last_login_at.eq(user.last_login_at.raw()), users::asserted.eq(user.asserted.raw()));
-    diesel::update(users::table.find(user.id.as_str())).set(values).execute(tx.db)?;
+    let values = [Integer(tx.now.raw()), Text(&user.asserted.raw()), Text(user.id.as_str())];
+    prepared::execute(tx.db, "UPDATE users SET last_login_at = ?, asserted = ? WHERE id = ?", &values)?;
     Ok(())
 }
 

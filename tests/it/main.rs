@@ -7,3 +7,4 @@ mod outbound;
 mod request;
 mod saml_response;
 mod server;
+mod shortcuts;

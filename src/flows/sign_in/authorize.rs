@@ -17,8 +17,8 @@ use crate::model::login::{Demands, PendingLogin, Purpose};
 use crate::model::navigation::Outgoing;
 use crate::model::session::{Authorization, Grant, GrantState, Session};
 use crate::oauth::ErrorCode::{InvalidClient, InvalidRequest, LoginRequired, TemporarilyUnavailable};
-use crate::oauth::Params;
 use crate::oauth::authorize::{Request, ReturnTo};
+use crate::oauth::{Params, code};
 use crate::store::{self, Lock, Tx, apps, grants, logins, users};
 
 /// How long a person may take at their IdP.
@@ -26,40 +26,43 @@ const PENDING: TimeDelta = TimeDelta::minutes(15);
 
 enum Plan {
     Answer(Next),
-    Begin(Arc<Loaded>, Box<(Authorization, Demands)>),
-    /// The browser's session serves the request.
-    Reuse(Box<(Session, Authorization)>),
+    Begin(Arc<Loaded>, Box<PendingLogin>),
+    /// The session that would have served the request has just ended.
+    Again,
 }
 
 /// An `Error::OAuth` is for the person to see: the request named no place to which it could safely go.
 pub async fn authorize(bridge: &Arc<Bridge>, params: Params, browser: Browser) -> Result<Next> {
+    let (asked, binding) = (Arc::new((params, browser.clone())), binding(&browser));
     loop {
-        let (params, asking) = (params.clone(), browser.clone());
-        let planned = bridge.read(move |bridge, tx| {
+        let (asked, cookie) = (asked.clone(), binding.clone());
+        let planned = bridge.write(move |bridge, tx| {
+            let (params, browser) = &*asked;
             let app = apps::find(tx, &params.require("client_id")?.into())?.filter(|app| app.settings.enabled);
             let app = app.ok_or_else(|| InvalidClient.because("client_id is unknown or disabled"))?;
-            let to = ReturnTo::read(&params, &app)?;
-            match plan(bridge, tx, &params, app, &to, &asking) {
+            let to = ReturnTo::read(params, &app)?;
+            match plan(bridge, tx, params, app, &to, browser, &cookie) {
                 Err(Error::OAuth(error)) => Ok(Plan::Answer(Next::Go(to.error(&bridge.settings.public_url, &error)))),
                 planned => planned,
             }
         });
         match planned.await? {
             Plan::Answer(next) => return Ok(next),
-            Plan::Begin(connection, asked) => {
-                return begin(bridge, &connection, Purpose::App(asked.0), asked.1, browser).await;
-            }
-            Plan::Reuse(reused) => {
-                // If the session has just ended, the request is planned again without it.
-                if let Some(to) = bridge.write(move |bridge, tx| reuse(bridge, tx, &reused.0, reused.1)).await? {
-                    return Ok(Next::Go(to));
-                }
-            }
+            Plan::Begin(connection, pending) => return send(bridge, &connection, &pending, browser, binding).await,
+            Plan::Again => {}
         }
     }
 }
 
-fn plan(bridge: &Bridge, tx: &mut Tx<'_>, params: &Params, app: App, to: &ReturnTo, browser: &Browser) -> Result<Plan> {
+fn plan(
+    bridge: &Bridge,
+    tx: &mut Tx<'_>,
+    params: &Params,
+    app: App,
+    to: &ReturnTo,
+    browser: &Browser,
+    binding: &str,
+) -> Result<Plan> {
     let request = Request::read(params, &app, to)?;
     let route = route(bridge, tx, &app, &request)?;
     let session = sessions::current(tx, browser)?;
@@ -79,7 +82,7 @@ fn plan(bridge: &Bridge, tx: &mut Tx<'_>, params: &Params, app: App, to: &Return
         && (matches!(route, Route::To(_)) || grants::any_taken(tx, &session.id)?)
         && serves(bridge, tx, &session, &request, &demands)?
     {
-        return Ok(Plan::Reuse(Box::new((session, request.authorization))));
+        return reuse(bridge, tx, &session, request.authorization);
     }
     if request.silent {
         return Err(LoginRequired.because("the person has to sign in").into());
@@ -87,7 +90,10 @@ fn plan(bridge: &Bridge, tx: &mut Tx<'_>, params: &Params, app: App, to: &Return
     let app = app.settings.name;
     Ok(match route {
         Route::To(connections) => match connections.as_slice() {
-            [only] => Plan::Begin(only.clone(), Box::new((request.authorization, demands))),
+            [only] => {
+                let pending = remember(tx, only, Purpose::App(request.authorization), demands, binding)?;
+                Plan::Begin(only.clone(), Box::new(pending))
+            }
             several => {
                 let choice = |one: &Arc<Loaded>| (one.stored.id.to_string(), one.stored.label().to_owned());
                 let choices = several.iter().map(choice).collect();
@@ -117,19 +123,19 @@ fn serves(bridge: &Bridge, tx: &mut Tx<'_>, session: &Session, request: &Request
     Ok(user.is_some_and(|user| user.names().chain(&user.asserted.profile.email).any(|name| fold(name) == fold(hint))))
 }
 
-fn reuse(bridge: &Bridge, tx: &mut Tx<'_>, session: &Session, request: Authorization) -> Result<Option<Outgoing>> {
+fn reuse(bridge: &Bridge, tx: &mut Tx<'_>, session: &Session, request: Authorization) -> Result<Plan> {
     tx.lock(Lock::Organization(&session.org_id))?;
-    let Some(session) = store::sessions::live(tx, &session.id)? else { return Ok(None) };
+    let Some(session) = store::sessions::live(tx, &session.id)? else { return Ok(Plan::Again) };
     sessions::keep_alive(bridge, tx, &session)?;
-    grant(bridge, tx, &session, request).map(Some)
+    Ok(Plan::Answer(Next::Go(grant(bridge, tx, &session, request)?)))
 }
 
 /// Makes a code, and the way back to the app with it.
 pub(super) fn grant(bridge: &Bridge, tx: &mut Tx<'_>, session: &Session, request: Authorization) -> Result<Outgoing> {
-    let code = random::token();
+    let code = code::new(tx.now);
     let answer = ReturnTo::from(&request).code(&bridge.settings.public_url, &code);
     let grant = Grant {
-        id: hash::sha256(&code).into(),
+        id: code::grant_id(&code),
         session_id: session.id.clone(),
         client_id: request.client_id.clone(),
         request: Authorization { state: None, ..request },
@@ -145,25 +151,52 @@ pub(super) fn grant(bridge: &Bridge, tx: &mut Tx<'_>, session: &Session, request
 /// Sends the browser to the IdP.
 pub(in crate::flows) async fn begin(
     bridge: &Arc<Bridge>,
-    connection: &Loaded,
+    connection: &Arc<Loaded>,
     purpose: Purpose,
     demands: Demands,
     browser: Browser,
 ) -> Result<Next> {
-    // One cookie serves all of a browser's tabs.
-    let binding = browser.binding.unwrap_or_else(random::token);
-    let now = bridge.clock.now();
+    let binding = binding(&browser);
+    let (own, cookie) = (connection.clone(), binding.clone());
+    let pending = bridge.write(move |_, tx| remember(tx, &own, purpose, demands, &cookie)).await?;
+    send(bridge, connection, &pending, browser, binding).await
+}
+
+/// One cookie serves all of a browser's tabs.
+fn binding(browser: &Browser) -> String {
+    browser.binding.clone().unwrap_or_else(random::token)
+}
+
+fn remember(
+    tx: &mut Tx<'_>,
+    connection: &Loaded,
+    purpose: Purpose,
+    demands: Demands,
+    binding: &str,
+) -> Result<PendingLogin> {
     let pending = PendingLogin {
         id: [if purpose.is_test() { Purpose::TEST_PREFIX } else { "" }, &random::xml_id()].concat(),
         connection_id: connection.stored.id.clone(),
-        browser: hash::sha256(&binding),
+        browser: hash::sha256(binding),
         purpose,
         demands,
-        expires_at: now + PENDING,
+        expires_at: tx.now + PENDING,
     };
+    logins::insert_pending(tx, &pending)?;
+    Ok(pending)
+}
+
+/// Makes the request for the IdP. That takes a signature or a call, so no transaction is open.
+async fn send(
+    bridge: &Arc<Bridge>,
+    connection: &Loaded,
+    pending: &PendingLogin,
+    browser: Browser,
+    binding: String,
+) -> Result<Next> {
     let to = match connection.stored.settings.protocol {
-        Protocol::Saml => saml::request(connection, &pending, now),
-        Protocol::Oidc => oidc::request(bridge, connection, &pending).await,
+        Protocol::Saml => saml::request(connection, pending, bridge.clock.now()),
+        Protocol::Oidc => oidc::request(bridge, connection, pending).await,
     };
     let to = match to {
         Err(Error::Refused(refusal)) if !pending.purpose.is_test() => {
@@ -178,6 +211,5 @@ pub(in crate::flows) async fn begin(
         }
         to => to?,
     };
-    bridge.write(move |_, tx| Ok(logins::insert_pending(tx, &pending)?)).await?;
     Ok(Next::Begin { to, binding })
 }

@@ -87,6 +87,8 @@ pub async fn accept_saml(
         attempt = Attempt::new(&renewed.stored, browser.clone());
         connection = renewed;
     };
+    // Under load, many requests wait for the database at once.
+    drop(xml);
     match vouched {
         Ok(vouched) => finish::accept(bridge, attempt, vouched).await,
         Err(refusal) => attempt.refuse(bridge, refusal, claimed).await,

@@ -3,20 +3,19 @@
 use chrono::TimeDelta;
 
 use super::{Granted, Unsigned, holder, reused};
-use crate::crypto::hash;
 use crate::flows::Bridge;
 use crate::model::app::App;
 use crate::model::session::GrantState;
 use crate::oauth::ErrorCode::InvalidGrant;
-use crate::oauth::Params;
 use crate::oauth::authorize::check_redemption;
+use crate::oauth::{Params, code};
 use crate::store::{Tx, grants};
 
 const CODE_LIFETIME: TimeDelta = TimeDelta::seconds(60);
 
 pub(super) fn redeem(bridge: &Bridge, tx: &mut Tx<'_>, app: &App, params: &Params) -> Granted {
     let invalid = || InvalidGrant.because("the code is unknown, expired or revoked");
-    let grant = grants::find(tx, &hash::sha256(params.require("code")?).into())?.ok_or_else(invalid)?;
+    let grant = grants::find(tx, &code::grant_id(params.require("code")?))?.ok_or_else(invalid)?;
     // A failure below undoes this, so a wrong attempt does not spoil the code for the app that it was made for.
     if !grants::advance(tx, &grant.id, GrantState::Issued, GrantState::Redeemed)? {
         return reused(tx, &grant, "code");

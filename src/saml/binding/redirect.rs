@@ -33,7 +33,7 @@ const LIMITS: Limits = Limits { bytes: 128 << 10, ..Limits::MESSAGE };
 
 thread_local! {
     /// Its tables take some 300 KB, which is too much to allocate for each sign-in.
-    static DEFLATER: RefCell<Compress> = RefCell::new(Compress::new(Compression::default(), false));
+    static DEFLATER: RefCell<Compress> = RefCell::new(Compress::new(Compression::fast(), false));
 }
 
 /// A message read from a query. None of it is authentic until `verify` has passed.

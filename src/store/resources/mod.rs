@@ -22,7 +22,8 @@ pub fn find(tx: &mut Tx<'_>, org: &OrgId, id: &str) -> Result<Option<Resource>> 
     if id.contains('\0') {
         return Ok(None);
     }
-    let found: Option<Resource> = resources::table.find(id).select(row::COLUMNS).get_result(tx.db).optional()?;
+    let found: Option<Resource> =
+        on_backend!(tx, |db| resources::table.find(id).select(row::COLUMNS).get_result(db)).optional()?;
     Ok(found.filter(|resource| resource.org_id == *org))
 }
 

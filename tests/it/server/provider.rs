@@ -190,3 +190,14 @@ fn only_registered_origins_may_call_from_a_script() {
         assert_eq!((allowed("https://app.test.evil.test"), allowed("null")), (None, None));
     }
 }
+
+#[test]
+fn a_code_counts_only_whole() {
+    let world = World::new();
+    let code = code(&world, &[]);
+    let (time, secret) = code.split_at(code.len() - 43);
+    for other in [time, secret, &format!("f{}", &code[1..]), &format!("é{}", &secret[1..]), &format!("{code}a")] {
+        assert_eq!(world.redeem(&world.app, other, &[]).expect(400)["error"], "invalid_grant", "{other}");
+    }
+    world.redeem(&world.app, &code, &[]).expect(200);
+}
