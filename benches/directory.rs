@@ -7,6 +7,7 @@ use serde_json::{Value, json};
 
 use crate::support::bridge::{Bridge, Client, Database};
 use crate::support::timing::interleaved_medians;
+use crate::support::{row, table};
 
 const SIZES: [usize; 2] = [10_000, 100_000];
 const TURNS: usize = 300;
@@ -16,12 +17,12 @@ const FILLERS: usize = 4;
 pub fn run() {
     for database in Database::available() {
         let directories = SIZES.map(|size| Directory::filled(&database, size));
-        println!("\n| {} | {} users | {} users | Ratio |\n|---|--:|--:|--:|", database.name(), SIZES[0], SIZES[1]);
+        let [small, large] = SIZES.map(|size| format!("{size} users"));
+        table(&[database.name(), &small, &large, "Ratio"]);
         let time = |name: &str, turns, work: &dyn Fn(&Directory, usize)| {
-            print_row(name, "ms", interleaved_medians(&directories, turns, work));
+            row(name, " ms", 2, interleaved_medians(&directories, turns, work));
         };
-        let memory =
-            |name| print_row(name, "MiB", directories.each_ref().map(|one| one.bridge.server.peak_mebibytes()));
+        let memory = |name| row(name, " MiB", 1, directories.each_ref().map(|one| one.bridge.server.peak_mebibytes()));
 
         time("Create a user", TURNS, &Directory::create);
         time("Look up by `userName`", TURNS, &|one, turn| one.look_up("userName", user_name, turn));
@@ -35,10 +36,6 @@ pub fn run() {
         time("Read the group of everyone", 3, &|one, _| one.read_group());
         memory("Peak memory after those");
     }
-}
-
-fn print_row(name: &str, unit: &str, [small, large]: [f64; 2]) {
-    println!("| {name} | {small:.2} {unit} | {large:.2} {unit} | {:.2} |", large / small);
 }
 
 struct Directory {

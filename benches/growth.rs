@@ -15,8 +15,8 @@ use crate::support::bridge::{Bridge, Database};
 use crate::support::driver::{Driver, Kind};
 use crate::support::idp::GROUPS;
 use crate::support::load::{CONCURRENT, Cost, RUNTIME};
-use crate::support::table;
 use crate::support::timing::{in_turns, median};
+use crate::support::{row, table};
 
 /// Organizations and users.
 const SIZES: [(usize, usize); 2] = [(10, 1000), (10_000, 1_000_000)];
@@ -73,9 +73,6 @@ pub fn scale() {
 
     let [small, large] = SIZES.map(|(customers, people)| format!("{customers} organizations, {people} users"));
     table(&["", &small, &large, "Ratio"]);
-    let row = |name: &str, unit: &str, digits: usize, [small, large]: [f64; 2]| {
-        println!("| {name} | {small:.digits$}{unit} | {large:.digits$}{unit} | {:.2} |", large / small);
-    };
     row("Server CPU for each sign-in", " ms", 2, later.each_ref().map(Cost::cpu_ms));
     row("Sign-ins a second", "", 0, later.each_ref().map(Cost::per_second));
     row("The first 10,000 after a start: server CPU", " ms", 2, first.each_ref().map(Cost::cpu_ms));

@@ -12,13 +12,14 @@ use crate::support::idp::Customer;
 use crate::support::load::{CONCURRENT, Cost};
 use crate::support::process::{Server, free_port};
 use crate::support::timing::in_turns;
-use crate::support::{PEERS, table};
+use crate::support::{PEERS, row, table};
 
 const CUSTOMERS: usize = 10;
 const PEOPLE: usize = 1000;
-const TURNS: usize = 12;
+/// Many, because the speed of a shared host drifts within seconds.
+const TURNS: usize = 30;
 /// For the bridge and for Polis.
-const IN_A_TURN: [usize; 2] = [2000, 192];
+const IN_A_TURN: [usize; 2] = [1000, 192];
 
 pub fn run() {
     let (bridge, log) = (Bridge::start(&Database::Sqlite), tempfile::NamedTempFile::new().unwrap());
@@ -30,7 +31,7 @@ pub fn run() {
         driver.sign_in(&mut Cost::of(server.pid()), 0..PEOPLE, CONCURRENT, Kind::Plain);
         server.mebibytes()
     });
-    let [together, alone] = [(CONCURRENT, 1), (1, 8)].map(|(at_once, fraction)| {
+    let [together, alone] = [(CONCURRENT, 1), (1, 16)].map(|(at_once, fraction)| {
         let mut costs = subjects.map(|(server, _)| Cost::of(server.pid()));
         for (turn, index) in in_turns(TURNS, subjects.len()) {
             let count = IN_A_TURN[index] / fraction;
@@ -40,12 +41,7 @@ pub fn run() {
         costs
     });
 
-    table(&["", "ssobridge", "Polis", "Times better"]);
-    let row = |name: &str, unit: &str, digits: usize, [ours, theirs]: [f64; 2]| {
-        // Only a rate has no unit, and only there is more better.
-        let better = if unit.is_empty() { ours / theirs } else { theirs / ours };
-        println!("| {name} | {ours:.digits$}{unit} | {theirs:.digits$}{unit} | {better:.1} |");
-    };
+    table(&["", "ssobridge", "Polis", "Polis / ssobridge"]);
     row("Server CPU for each sign-in", " ms", 2, together.each_ref().map(Cost::cpu_ms));
     row("Sign-ins a second", "", 0, together.each_ref().map(Cost::per_second));
     row("p50", " ms", 0, together.each_ref().map(|cost| cost.percentile_ms(50)));

@@ -14,3 +14,8 @@ pub const PEERS: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/benches/peers");
 pub fn table(headings: &[&str]) {
     println!("\n| {} |\n|---|{}", headings.join(" | "), "--:|".repeat(headings.len() - 1));
 }
+
+/// A row of two figures, and the second as a multiple of the first.
+pub fn row(name: &str, unit: &str, digits: usize, [first, second]: [f64; 2]) {
+    println!("| {name} | {first:.digits$}{unit} | {second:.digits$}{unit} | {:.2} |", second / first);
+}
