@@ -2,6 +2,7 @@
 
 use serde::Deserialize;
 use serde_json::Value;
+use utoipa::ToSchema;
 
 use super::Change;
 use crate::model::connection::Connection;
@@ -21,15 +22,16 @@ const ABOUT_THE_IDP: [&str; 11] = [
     "scopes",
 ];
 
-#[derive(Deserialize)]
-struct Asked {
+#[derive(Deserialize, ToSchema)]
+pub struct Draft {
+    /// Makes the connection without its IdP's details, and disabled, so that the IdP can be given its URLs first.
     #[serde(default)]
     draft: bool,
 }
 
 /// Whether `body` leaves the connection a draft. It stops being one with the first field about its IdP.
 pub(super) fn take(body: &mut Object, stored: Option<&Connection>, change: Change) -> Result<bool, Invalid> {
-    let Asked { draft: asked } = input::take(body, &["draft"])?;
+    let Draft { draft: asked } = input::take(body, &["draft"])?;
     if asked && stored.is_some_and(|stored| !stored.is_draft()) {
         return Err(Invalid::new("draft", "is not for a connection that has its IdP; set enabled to false"));
     }

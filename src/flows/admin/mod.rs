@@ -6,7 +6,7 @@ pub mod connections;
 mod console;
 pub mod credentials;
 mod declared;
-mod draft;
+pub mod draft;
 pub mod history;
 mod metadata_url;
 mod oidc_material;

@@ -3,6 +3,7 @@ use actix_web::web::{Path, Query};
 use super::table::{Created, Done, List, One, Table};
 use super::{Answer, Body, Caller};
 use crate::flows::admin::connections::{ConnectionView, OidcMaterial, SamlMaterial};
+use crate::flows::admin::draft::Draft;
 use crate::flows::admin::organizations::ChosenId;
 use crate::flows::admin::sp_keys::SpKeyRotation;
 use crate::model::connection::ConnectionSettings;
@@ -15,6 +16,7 @@ pub fn add(api: &mut Table) {
     api.add("GET /organizations/{org}/connections", "List connections", list);
     api.add("POST /organizations/{org}/connections", "Create a connection", create)
         .takes::<ChosenId>()
+        .takes::<Draft>()
         .takes::<ConnectionSettings>()
         .takes::<SamlMaterial>()
         .takes::<OidcMaterial>();

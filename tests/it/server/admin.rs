@@ -35,6 +35,14 @@ fn every_schema_that_the_document_refers_to_is_in_it() {
 }
 
 #[test]
+fn the_document_says_that_a_connection_can_be_made_as_a_draft() {
+    let document = World::empty(|_| {}).anonymous().get("/api/openapi.json").expect(200);
+    let create = &document["paths"]["/api/v1/organizations/{org}/connections"]["post"]["requestBody"];
+    assert!(create.to_string().contains("#/components/schemas/Draft"), "{create}");
+    assert_eq!(document["components"]["schemas"]["Draft"]["properties"]["draft"]["type"], "boolean");
+}
+
+#[test]
 fn an_object_can_be_read_sent_back_changed_and_deleted() {
     let world = World::new();
     let admin = world.admin();
