@@ -59,7 +59,7 @@ impl Certificate {
     }
 
     fn new(der: Vec<u8>, public_key: PKey<Public>, not_after: DateTime<Utc>) -> Self {
-        Self(Arc::new(Parsed { sha256: hex::encode(openssl::sha::sha256(&der)), der, public_key, not_after }))
+        Self(Arc::new(Parsed { sha256: hex::encode(super::hash::digest(&der)), der, public_key, not_after }))
     }
 
     pub fn der(&self) -> &[u8] {

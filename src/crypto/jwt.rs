@@ -1,26 +1,19 @@
 //! Token keys, parsed once.
 
-use std::cell::RefCell;
-use std::num::NonZeroUsize;
-use std::sync::LazyLock;
-
-use jsonwebtoken::crypto::aws_lc::DEFAULT_PROVIDER;
-use jsonwebtoken::crypto::{CryptoProvider, JwtSigner};
+use base64::Engine;
+use base64::engine::general_purpose::URL_SAFE_NO_PAD;
 use jsonwebtoken::errors::{Error, ErrorKind};
 use jsonwebtoken::jwk::{Jwk, PublicKeyUse};
 use jsonwebtoken::{Algorithm, DecodingKey, EncodingKey, Header, Validation};
-use lru::LruCache;
 use openssl::ec::{EcGroup, EcKey};
 use openssl::error::ErrorStack;
-use openssl::md::Md;
 use openssl::nid::Nid;
-use openssl::pkey::{PKey, Private};
-use openssl::pkey_ctx::PkeyCtx;
-use openssl::rsa::{Padding, Rsa};
-use openssl::sha::sha256;
+use openssl::pkey::PKey;
+use openssl::rsa::Rsa;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
+use super::rs256;
 use crate::model::signing_key::SigningAlg;
 
 /// What others may sign with. There is no HMAC, with which a public key would serve as the secret.
@@ -58,7 +51,6 @@ impl KeySet {
 
     /// The claims of a token that one of the keys signed. What they say is the caller's to check.
     pub fn verify<T: DeserializeOwned>(&self, token: &str) -> Result<T, Unverified> {
-        install_provider();
         let header = jsonwebtoken::decode_header(token).map_err(|_| Unverified::Malformed)?;
         if !ALGORITHMS.contains(&header.alg) || header.crit.is_some() {
             return Err(Unverified::Algorithm);
@@ -83,8 +75,14 @@ impl KeySet {
 pub struct TokenKey {
     pub jwk: Jwk,
     algorithm: Algorithm,
-    private: EncodingKey,
+    private: Private,
     public: DecodingKey,
+}
+
+enum Private {
+    /// jsonwebtoken would parse the key again for each token, which costs more than the signature.
+    Rsa(rs256::Signer),
+    Ec(EncodingKey),
 }
 
 impl TokenKey {
@@ -100,7 +98,6 @@ impl TokenKey {
     }
 
     pub fn load(kid: &str, alg: SigningAlg, der: &[u8]) -> Result<Self, Error> {
-        install_provider();
         let (algorithm, private) = match alg {
             SigningAlg::Rs256 => (Algorithm::RS256, EncodingKey::from_rsa_der(der)),
             SigningAlg::Es256 => (Algorithm::ES256, EncodingKey::from_ec_der(der)),
@@ -108,6 +105,13 @@ impl TokenKey {
         let mut jwk = Jwk::from_encoding_key(&private, algorithm)?;
         jwk.common.key_id = Some(kid.to_owned());
         jwk.common.public_key_use = Some(PublicKeyUse::Signature);
+        let private = match alg {
+            SigningAlg::Rs256 => {
+                let key = Rsa::private_key_from_der(der).and_then(PKey::from_rsa);
+                Private::Rsa(rs256::Signer::new(key.map_err(|error| ErrorKind::InvalidRsaKey(error.to_string()))?))
+            }
+            SigningAlg::Es256 => Private::Ec(private),
+        };
         Ok(Self { public: DecodingKey::from_jwk(&jwk)?, jwk, algorithm, private })
     }
 
@@ -115,7 +119,14 @@ impl TokenKey {
         let mut header = Header::new(self.algorithm);
         header.typ = Some(typ.to_owned());
         header.kid.clone_from(&self.jwk.common.key_id);
-        jsonwebtoken::encode(&header, claims, &self.private)
+        let signer = match &self.private {
+            Private::Rsa(signer) => signer,
+            Private::Ec(key) => return jsonwebtoken::encode(&header, claims, key),
+        };
+        let parts = [serde_json::to_vec(&header)?, serde_json::to_vec(claims)?];
+        let signed = parts.map(|part| URL_SAFE_NO_PAD.encode(part)).join(".");
+        let signature = signer.sign(signed.as_bytes()).map_err(|error| ErrorKind::Signing(error.to_string()))?;
+        Ok([signed, URL_SAFE_NO_PAD.encode(signature)].join("."))
     }
 
     /// The claims of a token of type `typ` that this key signed. Times and audience are the caller's to check.
@@ -132,56 +143,4 @@ pub fn signature_only(algorithm: Algorithm) -> Validation {
     validation.validate_exp = false;
     validation.validate_aud = false;
     validation
-}
-
-/// jsonwebtoken parses an RSA key again for each token, which costs more than the signature. This provider does not.
-static PROVIDER: LazyLock<CryptoProvider> =
-    LazyLock::new(|| CryptoProvider { signer_factory: signer, ..DEFAULT_PROVIDER.clone() });
-
-fn install_provider() {
-    // It fails only when it is installed already.
-    let _ = PROVIDER.install_default();
-}
-
-thread_local! {
-    /// By the key's hash. OpenSSL 3 searches its providers each time that a context is set up.
-    static CONTEXTS: RefCell<LruCache<[u8; 32], PkeyCtx<Private>>> =
-        RefCell::new(LruCache::new(NonZeroUsize::MIN.saturating_add(3)));
-}
-
-fn signer(algorithm: &Algorithm, key: &EncodingKey) -> Result<Box<dyn JwtSigner>, Error> {
-    match algorithm {
-        Algorithm::RS256 => Ok(Box::new(Rs256(key.clone()))),
-        _ => (DEFAULT_PROVIDER.signer_factory)(algorithm, key),
-    }
-}
-
-struct Rs256(EncodingKey);
-
-impl Rs256 {
-    fn context(&self) -> Result<PkeyCtx<Private>, ErrorStack> {
-        let key = PKey::from_rsa(Rsa::private_key_from_der(self.0.as_bytes())?)?;
-        let mut context = PkeyCtx::new(&key)?;
-        context.sign_init()?;
-        context.set_rsa_padding(Padding::PKCS1)?;
-        context.set_signature_md(Md::sha256())?;
-        Ok(context)
-    }
-}
-
-impl signature::Signer<Vec<u8>> for Rs256 {
-    fn try_sign(&self, message: &[u8]) -> Result<Vec<u8>, signature::Error> {
-        let mut signed = Vec::new();
-        let done = CONTEXTS.with_borrow_mut(|contexts| {
-            let context = contexts.try_get_or_insert_mut(sha256(self.0.as_bytes()), || self.context())?;
-            context.sign_to_vec(&sha256(message), &mut signed)
-        });
-        done.map(|_| signed).map_err(|_| signature::Error::new())
-    }
-}
-
-impl JwtSigner for Rs256 {
-    fn algorithm(&self) -> Algorithm {
-        Algorithm::RS256
-    }
 }

@@ -1,6 +1,7 @@
 //! A private key with its certificate: what a SAML party signs and decrypts with.
 
 use std::fmt;
+use std::sync::Arc;
 
 use chrono::{DateTime, TimeDelta, Utc};
 use openssl::asn1::Asn1Time;
@@ -14,7 +15,7 @@ use openssl::rsa::Rsa;
 use openssl::x509::{X509, X509Name};
 
 use super::certificate::Certificate;
-use super::{der, pem, random};
+use super::{der, pem, random, rs256};
 use crate::model::refusal::{Code, Refusal};
 use crate::model::text;
 
@@ -29,9 +30,14 @@ const MAX_COMMON_NAME: usize = 64;
 pub struct KeyPair {
     pub private: PKey<Private>,
     pub certificate: Certificate,
+    signer: Arc<rs256::Signer>,
 }
 
 impl KeyPair {
+    fn new(private: PKey<Private>, certificate: Certificate) -> Self {
+        Self { signer: Arc::new(rs256::Signer::new(private.clone())), private, certificate }
+    }
+
     /// A new RSA key. This takes tens of milliseconds at least, so keep it off async workers.
     pub fn generate(common_name: &str, now: DateTime<Utc>) -> Result<Self, ErrorStack> {
         Self::self_signed(PKey::from_rsa(Rsa::generate(RSA_BITS)?)?, common_name, now)
@@ -57,12 +63,16 @@ impl KeyPair {
         x509.sign(&private, MessageDigest::sha256())?;
         // Both are read back, as stored ones are: libxmlsec1 cannot use an EC key that was put together in memory.
         let (certificate, der) = (X509::from_der(&x509.build().to_der()?)?, private.private_key_to_pkcs8()?);
-        Ok(Self { certificate: Certificate::from_x509(&certificate)?, private: private_key(&der)? })
+        Ok(Self::new(private_key(&der)?, Certificate::from_x509(&certificate)?))
     }
 
     /// An operator's own RSA key. `certificate` may be a chain: the one that belongs to the key is taken.
     pub fn import(key: &[u8], certificate: &[u8]) -> Result<Self, Refusal> {
         Self::matched(parse_private_key(key)?, certificate)
+    }
+
+    pub fn sign_rsa_sha256(&self, message: &[u8]) -> Result<Vec<u8>, ErrorStack> {
+        self.signer.sign(message)
     }
 
     /// The private key as PKCS#8, for `restore`.
@@ -85,7 +95,7 @@ impl KeyPair {
                 let fix = "Give the certificate that was made for this key.";
                 Refusal::new(Code::Malformed, "The private key and the certificate do not match.", fix)
             })?;
-        Ok(Self { private, certificate })
+        Ok(Self::new(private, certificate))
     }
 }
 

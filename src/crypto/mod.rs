@@ -7,5 +7,6 @@ pub mod jwt;
 pub mod key_pair;
 mod pem;
 pub mod random;
+mod rs256;
 pub mod vault;
 pub mod webhook;

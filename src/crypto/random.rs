@@ -12,6 +12,9 @@ pub fn bytes<const N: usize>() -> [u8; N] {
     bytes
 }
 
+/// The length of a `token`.
+pub const TOKEN_LENGTH: usize = 43;
+
 /// 256 random bits, safe in a URL, a header and a cookie.
 pub fn token() -> String {
     URL_SAFE_NO_PAD.encode(bytes::<32>())

@@ -31,3 +31,10 @@ pub fn decode(bytes: &[u8]) -> Option<Cow<'_, str>> {
 pub fn base64(text: &str) -> Option<Vec<u8>> {
     ANY_PADDING.decode(text).or_else(|_| ANY_PADDING.decode(text.split_whitespace().collect::<String>())).ok()
 }
+
+/// A name or a value from a form. On a SAML message this is several times faster than `form_urlencoded`.
+pub fn form_decoded(text: impl AsRef<[u8]>) -> String {
+    let spaced: Vec<u8> = text.as_ref().iter().map(|byte| if *byte == b'+' { b' ' } else { *byte }).collect();
+    let bytes = urlencoding::decode_binary(&spaced).into_owned();
+    String::from_utf8(bytes).unwrap_or_else(|error| String::from_utf8_lossy(error.as_bytes()).into_owned())
+}

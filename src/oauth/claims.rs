@@ -4,6 +4,7 @@ use base64::Engine;
 use base64::engine::general_purpose::URL_SAFE_NO_PAD;
 use serde::{Deserialize, Serialize};
 
+use crate::crypto::hash;
 use crate::model::app::App;
 use crate::model::clock::Time;
 use crate::model::id::{self, ClientId, ConnectionId, GrantId, OrgId, SessionId};
@@ -135,7 +136,7 @@ impl IdToken {
     /// The ID token that goes with an access token.
     pub fn beside(access: &AccessToken, encoded: &str, user: UserClaims, nonce: Option<String>) -> Self {
         // OpenID Connect Core 3.1.3.6: the left half of the hash that the signature uses.
-        let at_hash = URL_SAFE_NO_PAD.encode(openssl::sha::sha256(encoded.as_bytes()).split_at(16).0);
+        let at_hash = URL_SAFE_NO_PAD.encode(hash::digest(encoded).split_at(16).0);
         let (iss, aud) = (access.iss.clone(), access.client_id.clone());
         Self { iss, aud, iat: access.iat, exp: access.exp, nonce, at_hash, user }
     }

@@ -1,7 +1,5 @@
 //! How an app proves who it is.
 
-use percent_encoding::percent_decode_str;
-
 use super::ErrorCode::{InvalidClient, InvalidRequest};
 use super::{OAuthError, Params, assertion};
 use crate::crypto::hash;
@@ -9,6 +7,7 @@ use crate::model::app::App;
 use crate::model::clock::Time;
 use crate::model::id::ClientId;
 use crate::model::text;
+use crate::model::text::form_decoded;
 
 pub struct ClientCredentials {
     pub client_id: ClientId,
@@ -95,8 +94,4 @@ pub(super) fn failed() -> OAuthError {
 pub fn scheme<'a>(header: &'a str, name: &str) -> Option<&'a str> {
     let (given, rest) = header.split_once(' ')?;
     given.eq_ignore_ascii_case(name).then(|| rest.trim())
-}
-
-fn form_decoded(text: &str) -> String {
-    percent_decode_str(&text.replace('+', " ")).decode_utf8_lossy().into_owned()
 }

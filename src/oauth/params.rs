@@ -1,6 +1,9 @@
 //! The parameters of a request, from a query or a form.
 
+use std::mem::replace;
+
 use super::{ErrorCode, OAuthError};
+use crate::model::text::form_decoded;
 
 /// Each takes many times the room of its text.
 const MAX_PARAMETERS: usize = 200;
@@ -11,11 +14,14 @@ pub struct Params(Vec<(String, String)>);
 impl Params {
     /// RFC 6749 3.1: a parameter without a value counts as left out.
     pub fn parse(encoded: &[u8]) -> Self {
-        let pairs = encoded.split(|byte| *byte == b'&').filter_map(|pair| {
-            let mut parts = pair.splitn(2, |byte| *byte == b'=');
+        // `memchr` finds the end of a SAML message many times faster than `split`.
+        let mut start = 0;
+        let pairs = memchr::memchr_iter(b'&', encoded).chain([encoded.len()]).filter_map(|end| {
+            let mut parts = encoded.get(replace(&mut start, end + 1)..end)?.splitn(2, |byte| *byte == b'=');
             parts.next().zip(parts.next())
         });
-        let given = pairs.filter(|(_, value)| !value.is_empty()).map(|(name, value)| (decode(name), decode(value)));
+        let given =
+            pairs.filter(|(_, value)| !value.is_empty()).map(|(name, value)| (form_decoded(name), form_decoded(value)));
         Self(given.take(MAX_PARAMETERS + 1).collect())
     }
 
@@ -48,11 +54,4 @@ impl Params {
     pub fn without(&self, name: &str) -> Vec<(String, String)> {
         self.0.iter().filter(|(given, _)| given != name).cloned().collect()
     }
-}
-
-/// Several times faster on a SAML message than `form_urlencoded`, which goes byte by byte.
-fn decode(text: &[u8]) -> String {
-    let spaced: Vec<u8> = text.iter().map(|byte| if *byte == b'+' { b' ' } else { *byte }).collect();
-    let bytes = urlencoding::decode_binary(&spaced).into_owned();
-    String::from_utf8(bytes).unwrap_or_else(|error| String::from_utf8_lossy(error.as_bytes()).into_owned())
 }

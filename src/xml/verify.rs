@@ -11,6 +11,7 @@ use super::ns::DSIG;
 use super::read::{attribute, children, elements, is};
 use super::xmlsec::{Target, Tree, Verdict};
 use crate::crypto::certificate::Certificate;
+use crate::crypto::hash;
 use crate::model::refusal::{Code, Refusal};
 
 /// Canonicalization looks up each listed prefix at each element.
@@ -222,7 +223,7 @@ fn unknown_signer(name: &str, signature: Node, trusted: &[Certificate]) -> Refus
         .descendants()
         .filter(|node| is(*node, DSIG, "X509Certificate"))
         .filter_map(|node| super::text::base64(&super::read::text(node)))
-        .map(|der| hex::encode(openssl::sha::sha256(&der)))
+        .map(|der| hex::encode(hash::digest(der)))
         .collect();
     let fix = "If the IdP has changed its signing certificate, the operator has to load the current metadata from \
                the IdP itself into this connection. Otherwise the message is forged or damaged.";

@@ -1,7 +1,9 @@
 //! Where the bridge takes a faster way, it gets what the usual library would.
 
 use chrono::{DateTime, TimeDelta, Utc};
+use openssl::hash::MessageDigest;
 use openssl::pkey::PKey;
+use openssl::sign::Signer;
 use openssl::x509::X509;
 use proptest::prelude::*;
 use proptest::sample::select;
@@ -10,6 +12,7 @@ use ssobridge::testkit::crypto::key_pair::{KeyPair, parse_private_key};
 use ssobridge::testkit::oauth::Params;
 
 use crate::metadata::{KEY, ec_key, weak_key};
+use crate::server::kit::eight_at_once;
 
 const FORM_PIECES: &[&[u8]] = &[
     b"a",
@@ -65,4 +68,15 @@ fn a_private_key_is_read_whole() {
     let der = KEY.private_der().unwrap();
     let (read, by_openssl) = (parse_private_key(&der).unwrap(), PKey::private_key_from_der(&der).unwrap());
     assert_eq!(read.private_key_to_der().unwrap(), by_openssl.private_key_to_der().unwrap());
+}
+
+#[test]
+fn a_signer_that_threads_use_again_and_again_signs_as_a_new_one_would() {
+    eight_at_once(|thread| {
+        for length in [0, 1, 64, 5000] {
+            let message = vec![thread as u8; length];
+            let new = Signer::new(MessageDigest::sha256(), &KEY.private).unwrap().sign_oneshot_to_vec(&message);
+            assert_eq!(KEY.sign_rsa_sha256(&message).unwrap(), new.unwrap());
+        }
+    });
 }

@@ -13,7 +13,7 @@ use openssl::ecdsa::EcdsaSig;
 use openssl::error::ErrorStack;
 use openssl::hash::MessageDigest;
 use openssl::pkey::Id;
-use openssl::sign::{Signer, Verifier};
+use openssl::sign::Verifier;
 use percent_encoding::percent_decode_str;
 use url::{Url, form_urlencoded};
 
@@ -21,6 +21,7 @@ use super::{Kind, RELAY_STATE, SendError};
 use crate::crypto::certificate::Certificate;
 use crate::crypto::key_pair::KeyPair;
 use crate::model::refusal::{Code, Refusal};
+use crate::model::text::form_decoded;
 use crate::xml::algorithm::{RSA_SHA256, SIGNATURES, uses_sha1};
 use crate::xml::screen::Limits;
 use crate::xml::text;
@@ -67,12 +68,12 @@ pub fn read_redirect(raw_query: &str) -> Result<Redirected, Refusal> {
         (None, None) => None,
         (Some(algorithm), Some(value)) => Some(QuerySignature {
             covered: covered(kind, message, relay_state, algorithm),
-            algorithm: decode(algorithm),
+            algorithm: form_decoded(algorithm),
             value: decode_base64(value).ok_or_else(|| malformed("The Signature parameter is not base64."))?,
         }),
         _ => return Err(malformed("The query has only one of SigAlg and Signature.")),
     };
-    Ok(Redirected { kind, xml: inflate(message)?, relay_state: relay_state.map(decode), signature })
+    Ok(Redirected { kind, xml: inflate(message)?, relay_state: relay_state.map(form_decoded), signature })
 }
 
 impl Redirected {
@@ -127,9 +128,7 @@ pub(super) fn signed_url(
 ) -> Result<String, SendError> {
     let message = encode(&STANDARD.encode(deflate(xml)?));
     let covered = covered(kind, &message, relay_state.map(encode).as_deref(), &encode(RSA_SHA256));
-    let signature = Signer::new(MessageDigest::sha256(), &key.private)
-        .and_then(|mut signer| signer.sign_oneshot_to_vec(covered.as_bytes()))
-        .map_err(SendError::failed)?;
+    let signature = key.sign_rsa_sha256(covered.as_bytes()).map_err(SendError::failed)?;
     let signature = encode(&STANDARD.encode(signature));
 
     let mut url = Url::parse(endpoint).map_err(SendError::failed)?;
@@ -151,7 +150,7 @@ fn parameters(query: &str) -> Result<HashMap<String, &str>, Refusal> {
     let known = [Kind::Request.parameter(), Kind::Response.parameter(), RELAY_STATE, ALGORITHM, SIGNATURE];
     let mut found = HashMap::new();
     for (name, value) in query.split('&').map(|pair| pair.split_once('=').unwrap_or((pair, ""))) {
-        let name = decode(name);
+        let name = form_decoded(name);
         if known.contains(&name.as_str()) && found.insert(name.clone(), value).is_some() {
             return Err(malformed(&format!("The query repeats its {name} parameter.")));
         }
@@ -205,10 +204,6 @@ fn inflate(message: &str) -> Result<String, Refusal> {
 
 fn encode(value: &str) -> String {
     form_urlencoded::byte_serialize(value.as_bytes()).collect()
-}
-
-fn decode(value: &str) -> String {
-    percent_decode_str(&value.replace('+', " ")).decode_utf8_lossy().into_owned()
 }
 
 /// Base64 has no spaces, so a `+` is one that the sender forgot to encode.

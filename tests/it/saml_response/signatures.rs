@@ -88,7 +88,8 @@ fn an_unknown_signer_is_shown_beside_the_trusted_one() {
 
 #[test]
 fn naming_the_trusted_certificate_does_not_help_another_key() {
-    let impostor = KeyPair { private: STRANGER.private.clone(), certificate: IDP.certificate.clone() };
+    let mut impostor = STRANGER.clone();
+    impostor.certificate = IDP.certificate.clone();
     refused(check(&draft().seal(&impostor, None).unwrap()), Code::SignatureInvalid);
 }
 
@@ -142,6 +143,23 @@ fn each_canonicalization_verifies() {
         let template = template(RESPONSE).replace(EXCLUSIVE_C14N, c14n);
         let unsigned = super::xmlsec1::with_template(&draft().response(&signed_assertion()), &template);
         accepted(check(&super::xmlsec1::sign(&unsigned, &IDP)));
+    }
+}
+
+/// Inclusive canonicalization carries namespaces and `xml:lang` down from every ancestor into SignedInfo.
+#[test]
+fn a_signature_verifies_in_the_context_of_its_ancestors_wherever_it_stands_among_its_siblings() {
+    let response = edit(&draft().response(&draft().assertion()), " ID=", r#" xml:lang="en" xmlns:far="urn:far" ID="#);
+    let tried_first = Trust { certificates: vec![STRANGER.certificate.clone(), IDP.certificate.clone()], ..trust() };
+    for c14n in CANONICALIZATIONS {
+        for next in ["<saml:Subject>", "</saml:Assertion>"] {
+            let template = template(ASSERTION).replace(EXCLUSIVE_C14N, c14n);
+            let inner = super::xmlsec1::sign(&edit(&response, next, &format!("{template}{next}")), &IDP);
+            accepted(check_with(&signed(&inner, RESPONSE), &tried_first));
+            for (from, to) in [(PERSON, "eve@acme.example"), ("<ds:SignedInfo>", "<ds:SignedInfo> ")] {
+                refused(check_with(&signed(&edit(&inner, from, to), RESPONSE), &tried_first), Code::SignatureInvalid);
+            }
+        }
     }
 }
 
