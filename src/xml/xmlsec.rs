@@ -77,10 +77,13 @@ impl Tree {
     fn try_verify(&mut self, target: &Target, certificate: &Certificate) -> Option<Verdict> {
         let signature = self.bind(target)?;
         let context = Context::new(Key::sharing(certificate.public_key())?, target.algorithms)?;
-        // SAFETY: `signature` is in the tree that `self` owns. The reference and its buffer belong to `context`,
-        // which outlives the copy made of them.
+        let mut focus = Focus { signature, changed: Vec::new() };
+        // SAFETY: `signature` is in the tree that `self` owns, and `focus` outlives the one call that uses it. The
+        // reference and its buffer belong to `context`, which outlives the copy made of them.
         unsafe {
             let raw = context.0.as_ptr();
+            (*raw).transformCtx.userData = (&raw mut focus).cast();
+            (*raw).transformCtx.preExecCallback = Some(Focus::narrow);
             require(c::xmlSecDSigCtxVerify(raw, signature) == 0)?;
             let references = &raw mut (*raw).signedInfoReferences;
             require(c::xmlSecPtrListGetSize(references) == 1)?;
@@ -145,6 +148,43 @@ impl Drop for Tree {
     fn drop(&mut self) {
         // SAFETY: this is the document's only owner.
         unsafe { c::xmlFreeDoc(self.0.as_ptr()) }
+    }
+}
+
+/// To canonicalize SignedInfo, libxml2 walks the whole document, though only its ancestors bear on the result. So all
+/// that is beside the signature and its ancestors is unlinked for that walk, and linked again when this is dropped.
+///
+/// xmlsec has digested the reference by then. If a version had not, the digest would differ, and that is a refusal.
+struct Focus {
+    signature: c::xmlNodePtr,
+    /// Links, each with what it held.
+    changed: Vec<(*mut c::xmlNodePtr, c::xmlNodePtr)>,
+}
+
+impl Focus {
+    /// xmlsec calls this just before it canonicalizes SignedInfo.
+    unsafe extern "C" fn narrow(transforms: c::xmlSecTransformCtxPtr) -> c_int {
+        // SAFETY: `userData` is a live `Focus` that nothing else is using. Its signature is in a live tree, where each
+        // element has a parent, and the document has its `type_` where a node does.
+        unsafe {
+            let focus = &mut *(*transforms).userData.cast::<Self>();
+            let mut node = focus.signature;
+            while (*(*node).parent).type_ == c::xmlElementType_XML_ELEMENT_NODE {
+                let parent = (*node).parent;
+                for (link, to) in [(&raw mut (*parent).children, node), (&raw mut (*node).next, null_mut())] {
+                    focus.changed.push((link, link.replace(to)));
+                }
+                node = parent;
+            }
+        }
+        0
+    }
+}
+
+impl Drop for Focus {
+    fn drop(&mut self) {
+        // SAFETY: the tree is still borrowed, and verifying frees none of its nodes.
+        self.changed.iter().rev().for_each(|(link, held)| unsafe { link.write(*held) });
     }
 }
 
