@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
+use super::clock::Time;
 use super::input::Invalid;
 
 macro_rules! ids {
@@ -53,6 +54,11 @@ ids! {
 /// A new id. Later ones sort after earlier ones, which keeps indexes compact and lists in order.
 pub fn fresh<T: From<String>>() -> T {
     uuid::Uuid::now_v7().to_string().into()
+}
+
+/// Put before a random id, this makes new rows lie side by side in the index, where a commit writes few pages.
+pub fn time_prefix(now: Time) -> String {
+    format!("{:012x}", now.timestamp_millis())
 }
 
 /// The rule for ids that operators choose. There is no `_`, which Okta refuses in a SCIM URL.

@@ -1,17 +1,16 @@
-//! Authorization codes. One begins with the time, so that new grants lie side by side in the index and share its pages.
+//! Authorization codes.
 
 use crate::crypto::{hash, random};
 use crate::model::clock::Time;
-use crate::model::id::GrantId;
-
-/// The length of a `random::token`.
-const SECRET: usize = 43;
+use crate::model::id::{self, GrantId};
 
 pub fn new(now: Time) -> String {
-    format!("{:09x}{}", now.timestamp(), random::token())
+    format!("{}{}", id::time_prefix(now), random::token())
 }
 
 /// All that is stored of a code: its time, and a hash of the whole.
 pub fn grant_id(code: &str) -> GrantId {
-    [code.get(..code.len().saturating_sub(SECRET)).unwrap_or_default(), &hash::sha256(code)].concat().into()
+    [code.get(..code.len().saturating_sub(random::TOKEN_LENGTH)).unwrap_or_default(), &hash::sha256(code)]
+        .concat()
+        .into()
 }

@@ -18,7 +18,7 @@ pub fn find(tx: &mut Tx<'_>, id: &ClientId) -> Result<Option<App>> {
     if id.as_str().contains('\0') {
         return Ok(None);
     }
-    Ok(on_backend!(tx, |db| apps::table.find(id.as_str()).select(row::COLUMNS).get_result(db)).optional()?)
+    tx.get(apps::table.find(id.as_str()).select(row::COLUMNS))
 }
 
 pub fn has_origin(tx: &mut Tx<'_>, origin: &str) -> Result<bool> {

@@ -13,17 +13,16 @@ json_column!(ConnectionSettings, Material);
 row!(mod row: Connection in connections { id, org_id, revision, settings, material, sealed, created_at, updated_at });
 
 pub fn find(tx: &mut Tx<'_>, id: &ConnectionId) -> Result<Option<Connection>> {
-    Ok(on_backend!(tx, |db| connections::table.find(id.as_str()).select(row::COLUMNS).get_result(db)).optional()?)
+    tx.get(connections::table.find(id.as_str()).select(row::COLUMNS))
 }
 
 pub fn revision(tx: &mut Tx<'_>, id: &ConnectionId) -> Result<Option<String>> {
-    Ok(on_backend!(tx, |db| connections::table.find(id.as_str()).select(connections::revision).get_result(db))
-        .optional()?)
+    tx.get(connections::table.find(id.as_str()).select(connections::revision))
 }
 
 pub fn ids(tx: &mut Tx<'_>, org: &OrgId) -> Result<Vec<ConnectionId>> {
     let own = connections::table.filter(connections::org_id.eq(org.as_str()));
-    let ids: Vec<String> = on_backend!(tx, |db| own.order(connections::id).select(connections::id).load(db))?;
+    let ids: Vec<String> = tx.load(own.order(connections::id).select(connections::id))?;
     Ok(ids.into_iter().map(ConnectionId::from).collect())
 }
 

@@ -22,7 +22,7 @@ pub fn insert(tx: &mut Tx<'_>, credential: &Credential) -> Result<()> {
 /// The credential with this hash, unless it has expired.
 pub fn live(tx: &mut Tx<'_>, kind: CredentialKind, hash: &str) -> Result<Option<Credential>> {
     let found = credentials::table.filter(credentials::hash.eq(hash)).select(row::COLUMNS);
-    let found: Option<Credential> = on_backend!(tx, |db| found.get_result(db)).optional()?;
+    let found: Option<Credential> = tx.get(found)?;
     Ok(found.filter(|found| found.kind == kind && found.expires_at.is_none_or(|end| end > tx.now)))
 }
 

@@ -118,6 +118,6 @@ pub fn purge(tx: &mut Tx<'_>, before: Time) -> Result<bool> {
         .limit(BATCH as i64)
         .load(tx.db)?;
     let delete = diesel::delete(deliveries::table.filter(deliveries::id.eq_any(&ids)));
-    on_backend!(tx, |db| delete.execute(db))?;
+    tx.execute(delete)?;
     Ok(ids.len() == BATCH)
 }

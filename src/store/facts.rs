@@ -11,6 +11,6 @@ pub fn get(tx: &mut Tx<'_>, name: &str) -> Result<Option<String>> {
 
 pub fn set(tx: &mut Tx<'_>, name: &str, value: &str) -> Result<()> {
     let insert = diesel::insert_into(facts::table).values((facts::name.eq(name), facts::value.eq(value)));
-    on_backend!(tx, |db| insert.on_conflict(facts::name).do_update().set(facts::value.eq(value)).execute(db))?;
+    tx.execute(insert.on_conflict(facts::name).do_update().set(facts::value.eq(value)))?;
     Ok(())
 }

@@ -14,12 +14,11 @@ word_column!(GrantState);
 row!(mod row: Grant in grants { id, session_id, client_id, request, state, auth_time, acr, created_at });
 
 pub fn insert(tx: &mut Tx<'_>, grant: &Grant) -> Result<()> {
-    on_backend!(tx, |db| diesel::insert_into(grants::table).values(row::values(grant)).execute(db))?;
-    Ok(())
+    tx.insert(grants::table, row::values(grant))
 }
 
 pub fn find(tx: &mut Tx<'_>, id: &GrantId) -> Result<Option<Grant>> {
-    Ok(on_backend!(tx, |db| grants::table.find(id.as_str()).select(row::COLUMNS).get_result(db)).optional()?)
+    tx.get(grants::table.find(id.as_str()).select(row::COLUMNS))
 }
 
 /// True for exactly one caller.
@@ -38,14 +37,13 @@ pub fn any_taken(tx: &mut Tx<'_>, session: &SessionId) -> Result<bool> {
 pub fn insert_refresh(tx: &mut Tx<'_>, grant: &GrantId, hash: &str) -> Result<()> {
     let values =
         (refresh_tokens::hash.eq(hash), refresh_tokens::grant_id.eq(grant.as_str()), refresh_tokens::used.eq(false));
-    on_backend!(tx, |db| diesel::insert_into(refresh_tokens::table).values(values).execute(db))?;
-    Ok(())
+    tx.execute(diesel::insert_into(refresh_tokens::table).values(values)).map(drop)
 }
 
 /// The grant of a refresh token, and whether the token has been used.
 pub fn of_refresh(tx: &mut Tx<'_>, hash: &str) -> Result<Option<(Grant, bool)>> {
     let token = refresh_tokens::table.find(hash).select((refresh_tokens::grant_id, refresh_tokens::used));
-    let Some((grant, used)) = on_backend!(tx, |db| token.get_result::<(String, bool)>(db)).optional()? else {
+    let Some((grant, used)) = tx.get::<(String, bool), _>(token)? else {
         return Ok(None);
     };
     Ok(find(tx, &grant.into())?.map(|grant| (grant, used)))

@@ -12,7 +12,7 @@ use crate::model::delivery::Lane;
 pub(super) fn open(tx: &mut Tx<'_>, lane: &Lane) -> Result<()> {
     let values = (lanes::endpoint.eq(&lane.endpoint), lanes::name.eq(&lane.name), lanes::due_at.eq(tx.now.raw()));
     let insert = diesel::insert_into(lanes::table).values(values).on_conflict_do_nothing();
-    tx.wakes_outbox |= on_backend!(tx, |db| insert.execute(db))? == 1;
+    tx.wakes_outbox |= tx.execute(insert)? == 1;
     Ok(())
 }
 

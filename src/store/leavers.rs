@@ -19,14 +19,14 @@ pub fn add(tx: &mut Tx<'_>, org: &OrgId, user: &UserId, name: &str) -> Result<()
         leavers::org_id.eq(org.as_str()),
     );
     let insert = diesel::insert_into(leavers::table).values(values).on_conflict_do_nothing();
-    on_backend!(tx, |db| insert.execute(db))?;
+    tx.execute(insert)?;
     Ok(())
 }
 
 /// A leaver who was known by this name.
 pub fn named(tx: &mut Tx<'_>, org: &OrgId, name: &str) -> Result<Option<UserId>> {
     let found = leavers::table.filter(leavers::name_hash.eq(hashed(org, name))).select(leavers::user_id);
-    Ok(on_backend!(tx, |db| found.get_result::<String>(db)).optional()?.map(UserId::from))
+    Ok(tx.get::<String, _>(found)?.map(UserId::from))
 }
 
 pub fn forget(tx: &mut Tx<'_>, user: &UserId) -> Result<()> {

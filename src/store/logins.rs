@@ -2,21 +2,30 @@
 
 use diesel::prelude::*;
 
-use super::column::{Column, json_column, row, word_column};
+use super::column::{Column, json_column, row, text_column, word_column};
 use super::schema::{logins, pending_logins};
 use super::{Result, Tx, containing, lower};
 use crate::model::id::{ConnectionId, OrgId};
 use crate::model::login::{Demands, Login, Outcome, PendingLogin, Purpose, Trace};
 use crate::model::page::{Page, Paging};
+use crate::model::refusal::Check;
 
-json_column!(Trace, Demands, Purpose);
+json_column!(Demands, Purpose);
+text_column!(Trace => |trace| stored(trace), |raw| Ok(serde_json::from_str(&raw)?));
 word_column!(Outcome);
 row!(mod pending: PendingLogin in pending_logins { id, connection_id, browser, purpose, demands, expires_at });
 row!(mod login: Login in logins { id, org_id, connection_id, outcome, trace, created_at });
 
+/// As JSON with arrays for the trace and its checks, which serde reads as it does objects. That saves a quarter: two fit
+/// in a page of SQLite, and PostgreSQL need not compress one. So a new field goes last.
+fn stored(trace: &Trace) -> String {
+    let Trace { client_id, user_id, email, ip, user_agent, checks, warnings, error } = trace;
+    let checks: Vec<_> = checks.0.iter().map(|Check { name, passed, detail }| (name, passed, detail)).collect();
+    serde_json::to_string(&(client_id, user_id, email, ip, user_agent, checks, warnings, error)).unwrap_or_default()
+}
+
 pub fn insert_pending(tx: &mut Tx<'_>, login: &PendingLogin) -> Result<()> {
-    on_backend!(tx, |db| diesel::insert_into(pending_logins::table).values(pending::values(login)).execute(db))?;
-    Ok(())
+    tx.insert(pending_logins::table, pending::values(login))
 }
 
 /// The request of this connection with this id, while it is live.
@@ -25,16 +34,16 @@ pub fn pending(tx: &mut Tx<'_>, connection: &ConnectionId, id: &str) -> Result<O
         .find(id)
         .filter(pending_logins::connection_id.eq(connection.as_str()))
         .filter(pending_logins::expires_at.gt(tx.now.raw()));
-    Ok(on_backend!(tx, |db| live.select(pending::COLUMNS).get_result(db)).optional()?)
+    tx.get(live.select(pending::COLUMNS))
 }
 
 /// True for exactly one caller.
 pub fn use_pending(tx: &mut Tx<'_>, id: &str) -> Result<bool> {
-    Ok(on_backend!(tx, |db| diesel::delete(pending_logins::table.find(id)).execute(db))? == 1)
+    Ok(tx.execute(diesel::delete(pending_logins::table.find(id)))? == 1)
 }
 
 pub fn insert(tx: &mut Tx<'_>, login: &Login) -> Result<()> {
-    on_backend!(tx, |db| diesel::insert_into(logins::table).values(login::values(login)).execute(db))?;
+    tx.insert(logins::table, login::values(login))?;
     super::overview::count(tx, login)
 }
 

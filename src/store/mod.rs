@@ -1,26 +1,16 @@
 //! All state, on SQLite or PostgreSQL. Each query is written once, for both.
 
-/// Runs a statement on whichever backend is open. `MultiConnection` cannot run an upsert or a batch insert, and writes
-/// any other's SQL three times over at each call, so those that every sign-in needs go through here too.
-macro_rules! on_backend {
-    ($tx:expr, |$db:ident| $statement:expr) => {
-        match &mut *$tx.db {
-            $crate::store::AnyConnection::Postgres($db) => $statement,
-            $crate::store::AnyConnection::Sqlite($db) => $statement,
-        }
-    };
-}
-
-/// Inserts a slice of at most `BATCH` rows in one statement. Their type must set `treat_none_as_default_value = false`,
-/// or Diesel opens a transaction of its own on SQLite. Only a single row's statement stays prepared, so a pair is two.
+/// Inserts a slice of at most `BATCH` rows. Their type must set `treat_none_as_default_value = false`, or Diesel opens a
+/// transaction of its own on SQLite. Only a single row's statement stays prepared, so a pair, such as the events of a
+/// first sign-in, is written as two.
 macro_rules! insert_batch {
     ($tx:expr, $table:expr, $rows:expr) => {
         match $rows {
-            few @ ([] | [_] | [_, _]) => {
-                let insert = |row| on_backend!($tx, |db| diesel::insert_into($table).values(row).execute(db));
-                few.iter().map(insert).sum::<diesel::QueryResult<usize>>()
-            }
-            rows => on_backend!($tx, |db| diesel::insert_into($table).values(rows).execute(db)),
+            few @ ([] | [_] | [_, _]) => few
+                .iter()
+                .map(|row| $tx.execute(diesel::insert_into($table).values(row)))
+                .sum::<$crate::store::Result<usize>>(),
+            rows => $tx.execute(diesel::insert_into($table).values(rows)),
         }
     };
 }
@@ -49,6 +39,7 @@ mod prepared;
 pub mod purge;
 pub mod push_secrets;
 pub mod resources;
+mod run;
 mod schema;
 pub mod scim_requests;
 pub mod sealed;
@@ -137,7 +128,7 @@ impl<'a> Tx<'a> {
 }
 
 fn hash64(text: &str) -> i64 {
-    i64::from_be_bytes(*openssl::sha::sha256(text.as_bytes()).first_chunk().unwrap_or(&[0; 8]))
+    i64::from_be_bytes(*crate::crypto::hash::digest(text).first_chunk().unwrap_or(&[0; 8]))
 }
 
 /// Makes text stand for itself in a LIKE pattern whose escape character is a backslash.

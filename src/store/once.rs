@@ -23,14 +23,14 @@ impl Key<'_> {
 
 pub fn is_used(tx: &mut Tx<'_>, key: Key<'_>) -> Result<bool> {
     let used = used_messages::table.find(key.hash()).select(used_messages::expires_at);
-    Ok(on_backend!(tx, |db| used.get_result::<i64>(db)).optional()?.is_some())
+    Ok(tx.get::<i64, _>(used)?.is_some())
 }
 
 /// True for exactly one caller. The id is remembered at least until `until`.
 pub fn use_up(tx: &mut Tx<'_>, key: Key<'_>, until: Time) -> Result<bool> {
     let values = (used_messages::id.eq(key.hash()), used_messages::expires_at.eq(until.raw()));
     let insert = diesel::insert_into(used_messages::table).values(values).on_conflict_do_nothing();
-    Ok(on_backend!(tx, |db| insert.execute(db))? == 1)
+    Ok(tx.execute(insert)? == 1)
 }
 
 /// The first payload under a key stays.
@@ -38,13 +38,13 @@ pub fn put(tx: &mut Tx<'_>, key: Key<'_>, payload: &impl Serialize, until: Time)
     let payload = serde_json::to_string(payload).map_err(|error| Error::Failed(error.to_string()))?;
     let values = (tickets::id.eq(key.hash()), tickets::payload.eq(payload), tickets::expires_at.eq(until.raw()));
     let insert = diesel::insert_into(tickets::table).values(values).on_conflict_do_nothing();
-    on_backend!(tx, |db| insert.execute(db))?;
+    tx.execute(insert)?;
     Ok(())
 }
 
 pub fn get<T: DeserializeOwned>(tx: &mut Tx<'_>, key: Key<'_>) -> Result<Option<T>> {
     let live = tickets::table.find(key.hash()).filter(tickets::expires_at.gt(tx.now.raw()));
-    let payload: Option<String> = on_backend!(tx, |db| live.select(tickets::payload).get_result(db)).optional()?;
+    let payload: Option<String> = tx.get(live.select(tickets::payload))?;
     payload.map(|json| serde_json::from_str(&json).map_err(|error| Error::Failed(error.to_string()))).transpose()
 }
 

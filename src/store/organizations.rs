@@ -14,7 +14,7 @@ json_column!(OrganizationSettings);
 row!(mod row: Organization in organizations { id, settings, created_at, updated_at });
 
 pub fn find(tx: &mut Tx<'_>, id: &OrgId) -> Result<Option<Organization>> {
-    Ok(on_backend!(tx, |db| organizations::table.find(id.as_str()).select(row::COLUMNS).get_result(db)).optional()?)
+    tx.get(organizations::table.find(id.as_str()).select(row::COLUMNS))
 }
 
 /// The event after which its own history begins.
@@ -23,8 +23,7 @@ pub fn events_after(tx: &mut Tx<'_>, id: &OrgId) -> Result<Option<i64>> {
 }
 
 pub fn owner_of(tx: &mut Tx<'_>, domain: &str) -> Result<Option<OrgId>> {
-    let owner = on_backend!(tx, |db| domains::table.find(domain).select(domains::org_id).get_result::<String>(db))
-        .optional()?;
+    let owner = tx.get::<String, _>(domains::table.find(domain).select(domains::org_id))?;
     Ok(owner.map(OrgId::from))
 }
 

@@ -18,6 +18,11 @@ use crate::model::clock::Clock;
 
 const SQLITE_READERS: usize = 2;
 const MAX_GROUP: usize = 64;
+/// For a while after a group of this size, the writer lets work gather before it begins. Many of the pages that a commit
+/// writes are the same whatever its size.
+const CROWD: usize = 8;
+const CROWDED_FOR: Duration = Duration::from_millis(100);
+const GATHER_FOR: Duration = Duration::from_millis(1);
 /// Work that has waited this long is refused, so that a backlog clears instead of growing.
 const MAX_WAIT: Duration = Duration::from_secs(15);
 /// Work is refused sooner when PostgreSQL has left a greeting unanswered, and answered nothing else, for this long.
@@ -185,7 +190,11 @@ struct Worker {
 
 impl Worker {
     fn serve(mut self, queue: &flume::Receiver<Waiting>, outbox: &Notify) {
+        let mut crowded_until = Instant::now();
         for waiting in queue.iter().filter(|waiting| waiting.lock().is_some()) {
+            if Instant::now() < crowded_until && queue.len() < MAX_GROUP / 2 {
+                std::thread::sleep(GATHER_FOR);
+            }
             let db = self.connection();
             let mut jobs = Vec::from_iter(waiting.lock().take());
             if matches!(self.database, Database::Sqlite(_)) && jobs.iter().any(|job| job.writes) {
@@ -194,6 +203,9 @@ impl Worker {
             // Closing the connection after a failure rolls back whatever is open.
             let committed = db.and_then(|mut db| self.run(&mut db, &mut jobs).map(|()| self.db = Some(db)));
             self.used = Instant::now();
+            if jobs.len() >= CROWD {
+                crowded_until = self.used + CROWDED_FOR;
+            }
             if committed.is_ok() {
                 *self.contact.answered.lock() = self.used;
                 if jobs.iter().any(|job| job.wakes_outbox) {

@@ -34,17 +34,14 @@ pub fn save(tx: &mut Tx<'_>, session: &Session, is_new: bool) -> Result<()> {
     let key = session.upstream.name_id.as_ref().map(|name_id| upstream_key(&session.connection_id, &name_id.value));
     let values = (row::values(session), sessions::upstream_key.eq(key));
     match is_new {
-        true => on_backend!(tx, |db| diesel::insert_into(sessions::table).values(values).execute(db))?,
-        false => {
-            on_backend!(tx, |db| diesel::update(sessions::table.find(session.id.as_str())).set(values).execute(db))?
-        }
-    };
-    Ok(())
+        true => tx.insert(sessions::table, values),
+        false => tx.execute(diesel::update(sessions::table.find(session.id.as_str())).set(values)).map(drop),
+    }
 }
 
 /// Expired or not.
 pub fn find(tx: &mut Tx<'_>, id: &SessionId) -> Result<Option<Session>> {
-    Ok(on_backend!(tx, |db| sessions::table.find(id.as_str()).select(row::COLUMNS).get_result(db)).optional()?)
+    tx.get(sessions::table.find(id.as_str()).select(row::COLUMNS))
 }
 
 pub fn live(tx: &mut Tx<'_>, id: &SessionId) -> Result<Option<Session>> {

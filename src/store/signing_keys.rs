@@ -12,7 +12,7 @@ row!(mod row: SigningKey in signing_keys { kid, alg, sealed, created_at, activat
 
 /// All published keys, the one that activates last first.
 pub fn all(tx: &mut Tx<'_>) -> Result<Vec<SigningKey>> {
-    let mut keys: Vec<SigningKey> = on_backend!(tx, |db| signing_keys::table.select(row::COLUMNS).load(db))?;
+    let mut keys: Vec<SigningKey> = tx.load(signing_keys::table.select(row::COLUMNS))?;
     keys.sort_by(|one, other| (other.activates_at, &other.kid).cmp(&(one.activates_at, &one.kid)));
     Ok(keys)
 }

@@ -25,17 +25,12 @@ const MAX_MATCHES: i64 = 16;
 
 pub fn find(tx: &mut Tx<'_>, org: &OrgId, id: &UserId) -> Result<Option<User>> {
     let user = users::table.find(id.as_str()).filter(users::org_id.eq(org.as_str()));
-    Ok(on_backend!(tx, |db| user.select(row::COLUMNS).get_result(db)).optional()?)
+    tx.get(user.select(row::COLUMNS))
 }
 
 pub fn linked(tx: &mut Tx<'_>, connection: &ConnectionId, subject: &str) -> Result<Option<User>> {
     let link = identities::connection_id.eq(connection.as_str()).and(identities::subject.eq(subject));
-    Ok(on_backend!(tx, |db| identities::table
-        .inner_join(users::table)
-        .filter(link)
-        .select(row::COLUMNS)
-        .get_result(db))
-    .optional()?)
+    tx.get(identities::table.inner_join(users::table).filter(link).select(row::COLUMNS))
 }
 
 pub fn link(tx: &mut Tx<'_>, connection: &ConnectionId, subject: &str, user: &UserId) -> Result<()> {
@@ -44,7 +39,7 @@ pub fn link(tx: &mut Tx<'_>, connection: &ConnectionId, subject: &str, user: &Us
         identities::subject.eq(subject),
         identities::user_id.eq(user.as_str()),
     );
-    on_backend!(tx, |db| diesel::insert_into(identities::table).values(link).execute(db))?;
+    tx.execute(diesel::insert_into(identities::table).values(link))?;
     Ok(())
 }
 
@@ -69,9 +64,9 @@ pub fn named(tx: &mut Tx<'_>, org: &OrgId, name: &str) -> Result<Vec<User>> {
     let key = fold(name);
     // Three look-ups, because an OR tempts the planner to walk the whole organization.
     let own = users::table.filter(users::org_id.eq(org.as_str())).select(row::COLUMNS).limit(MAX_MATCHES);
-    let mut found: Vec<User> = on_backend!(tx, |db| own.filter(users::user_name_key.eq(&key)).load(db))?;
-    found.extend(on_backend!(tx, |db| own.filter(users::external_id_key.eq(&key)).load::<User>(db))?);
-    found.extend(on_backend!(tx, |db| own.filter(users::email_key.eq(&key)).load::<User>(db))?);
+    let mut found: Vec<User> = tx.load(own.filter(users::user_name_key.eq(&key)))?;
+    found.extend(tx.load::<User, _>(own.filter(users::external_id_key.eq(&key)))?);
+    found.extend(tx.load::<User, _>(own.filter(users::email_key.eq(&key)))?);
     Ok(found)
 }
 
@@ -95,16 +90,15 @@ pub fn save(tx: &mut Tx<'_>, user: &User) -> Result<()> {
     );
     let (values, stored) = ((row::values(user), keys), users::table.find(user.id.as_str()));
     // Asking is cheaper than preparing an update that finds nothing.
-    match on_backend!(tx, |db| diesel::select(diesel::dsl::exists(stored)).get_result(db))? {
-        true => diesel::update(stored).set(values).execute(tx.db)?,
-        false => on_backend!(tx, |db| diesel::insert_into(users::table).values(values).execute(db))?,
-    };
-    Ok(())
+    match tx.get::<String, _>(stored.select(users::id))? {
+        Some(_) => tx.execute(diesel::update(stored).set(values)).map(drop),
+        None => tx.insert(users::table, values),
+    }
 }
 
 /// Cheaper than `save`: it touches no index.
-pub fn record_login(tx: &mut Tx<'_>, user: &User) -> Result<()> {
-    let values = [Integer(tx.now.raw()), Text(&user.asserted.raw()), Text(user.id.as_str())];
+pub fn record_login(tx: &mut Tx<'_>, id: &UserId, asserted: &Asserted) -> Result<()> {
+    let values = [Integer(tx.now.raw()), Text(&asserted.raw()), Text(id.as_str())];
     prepared::execute(tx.db, "UPDATE users SET last_login_at = ?, asserted = ? WHERE id = ?", &values)?;
     Ok(())
 }

@@ -59,7 +59,7 @@ pub fn note(tx: &mut Tx<'_>, Change(org, role): Change<'_>, user: &UserId, at: T
         recent_changes::reported.eq(false),
     );
     let insert = diesel::insert_into(recent_changes::table).values(values).on_conflict_do_nothing();
-    on_backend!(tx, |db| insert.execute(db))?;
+    tx.execute(insert)?;
     Ok(())
 }
 

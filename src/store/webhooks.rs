@@ -26,10 +26,8 @@ pub fn list(tx: &mut Tx<'_>, paging: &Paging) -> Result<Page<Webhook>> {
 pub(super) fn covering<'a>(tx: &mut Tx<'_>, orgs: impl IntoIterator<Item = &'a str>) -> Result<Vec<Webhook>> {
     let (all, mut orgs) = (webhooks::table.select(row::COLUMNS), orgs.into_iter());
     Ok(match (orgs.next().unwrap_or_default(), orgs.next()) {
-        (org, None) => {
-            on_backend!(tx, |db| all.filter(webhooks::org_id.is_null().or(webhooks::org_id.eq(org))).load(db))?
-        }
-        _ => on_backend!(tx, |db| all.load(db))?,
+        (org, None) => tx.load(all.filter(webhooks::org_id.is_null().or(webhooks::org_id.eq(org))))?,
+        _ => tx.load(all)?,
     })
 }
 

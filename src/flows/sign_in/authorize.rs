@@ -13,6 +13,7 @@ use crate::flows::{Bridge, Error, Result, sessions};
 use crate::model::address::fold;
 use crate::model::app::App;
 use crate::model::connection::Protocol;
+use crate::model::id;
 use crate::model::login::{Demands, PendingLogin, Purpose};
 use crate::model::navigation::Outgoing;
 use crate::model::session::{Authorization, Grant, GrantState, Session};
@@ -174,8 +175,9 @@ fn remember(
     demands: Demands,
     binding: &str,
 ) -> Result<PendingLogin> {
+    let start = if purpose.is_test() { Purpose::TEST_PREFIX } else { "_" };
     let pending = PendingLogin {
-        id: [if purpose.is_test() { Purpose::TEST_PREFIX } else { "" }, &random::xml_id()].concat(),
+        id: [start, &id::time_prefix(tx.now), &random::xml_id()].concat(),
         connection_id: connection.stored.id.clone(),
         browser: hash::sha256(binding),
         purpose,

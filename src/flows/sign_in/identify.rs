@@ -84,7 +84,7 @@ pub(super) fn record(tx: &mut Tx<'_>, connection: &Connection, vouched: &Vouched
         users::save(tx, &user)?;
         people::emit(tx, if known.is_some() { "user.updated" } else { "user.created" }, ACTOR, &user);
     } else {
-        users::record_login(tx, &user)?;
+        users::record_login(tx, &user.id, &user.asserted)?;
     }
     if !is_linked {
         users::link(tx, &connection.id, &profile.subject, &user.id)?;

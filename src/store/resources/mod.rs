@@ -22,8 +22,7 @@ pub fn find(tx: &mut Tx<'_>, org: &OrgId, id: &str) -> Result<Option<Resource>> 
     if id.contains('\0') {
         return Ok(None);
     }
-    let found: Option<Resource> =
-        on_backend!(tx, |db| resources::table.find(id).select(row::COLUMNS).get_result(db)).optional()?;
+    let found: Option<Resource> = tx.get(resources::table.find(id).select(row::COLUMNS))?;
     Ok(found.filter(|resource| resource.org_id == *org))
 }
 
@@ -72,7 +71,7 @@ pub fn save(tx: &mut Tx<'_>, before: Option<&Resource>, resource: &Resource) -> 
     };
     let rows: Vec<_> = new.iter().filter(|entry| changed.contains(&entry.attribute)).map(row).collect();
     for chunk in rows.chunks(BATCH) {
-        on_backend!(tx, |db| diesel::insert_into(resource_values::table).values(chunk).execute(db))?;
+        tx.execute(diesel::insert_into(resource_values::table).values(chunk))?;
     }
     Ok(())
 }
