@@ -18,10 +18,10 @@ use crate::saml::response::Trust;
 use crate::saml::sp;
 use crate::store::{Tx, connections};
 
-const CACHED: NonZeroUsize = NonZeroUsize::MIN.saturating_add(1535);
+const CACHED: NonZeroUsize = NonZeroUsize::new(1536).unwrap();
 /// All else in a connection is quick to read again, but OpenSSL's first use of a key costs as much as a second
 /// signature. Each takes about 10 KB.
-const CACHED_KEYS: NonZeroUsize = NonZeroUsize::MIN.saturating_add(11_999);
+const CACHED_KEYS: NonZeroUsize = NonZeroUsize::new(12_000).unwrap();
 
 pub(super) struct Cache {
     loaded: Mutex<LruCache<ConnectionId, Arc<Loaded>>>,
@@ -65,7 +65,11 @@ impl Saml {
 impl Bridge {
     /// The revision is read each time, so a change made on any replica counts at once.
     pub(super) fn connection(&self, tx: &mut Tx<'_>, id: &ConnectionId) -> Result<Option<Arc<Loaded>>> {
-        let Some(revision) = connections::revision(tx, id)? else { return Ok(None) };
+        let Some(revision) = connections::revision(tx, id)? else {
+            self.connections.loaded.lock().pop(id);
+            self.connections.sp_keys.lock().pop(id);
+            return Ok(None);
+        };
         if let Some(cached) = self.connections.loaded.lock().get(id).filter(|cached| cached.stored.revision == revision)
         {
             return Ok(Some(cached.clone()));
@@ -78,6 +82,15 @@ impl Bridge {
 
     pub(super) async fn load_connection(self: &Arc<Self>, id: ConnectionId) -> Result<Arc<Loaded>> {
         self.read(move |bridge, tx| bridge.connection(tx, &id)?.ok_or(Error::NotFound("connection"))).await
+    }
+
+    /// A SAML connection as this replica last read it. Compare its revision before acting on what it says.
+    pub(super) async fn unconfirmed_saml_connection(self: &Arc<Self>, id: &ConnectionId) -> Result<Arc<Loaded>> {
+        let cached = self.connections.loaded.lock().get(id).filter(|cached| cached.saml.is_some()).cloned();
+        match cached {
+            Some(cached) => Ok(cached),
+            None => self.load_connection(id.clone()).await,
+        }
     }
 
     pub async fn sp_metadata(self: &Arc<Self>, id: ConnectionId) -> Result<String> {

@@ -18,7 +18,7 @@ use crate::model::session::{Authorization, Session};
 use crate::oauth::ErrorCode::LoginRequired;
 use crate::oauth::authorize::ReturnTo;
 use crate::store::once::{self, Key};
-use crate::store::{self, Tx, apps, logins};
+use crate::store::{self, Lock, Tx, apps, logins};
 
 /// A sign-in whose message has verified, in the transaction that holds its organization's lock.
 pub(super) struct Finishing<'a, 'db> {
@@ -44,39 +44,54 @@ pub(super) async fn settle(
     may_park: bool,
 ) -> Result<Next> {
     attempt.trace.email.clone_from(&vouched.profile.email);
-    let again = bridge.settings.risk.as_ref().map(|risk| (risk, attempt.clone(), vouched.clone()));
+    // The risk service is asked only once, so a sign-in cannot begin again after that.
+    let again = bridge
+        .settings
+        .risk
+        .as_ref()
+        .map(|risk| (risk, Attempt { revision: None, ..attempt.clone() }, vouched.clone()));
     let mut settled = transact(bridge, attempt, vouched, may_park, Verdict::NotAsked).await;
     // All else has passed. No transaction is open during the call, so afterwards all is checked again.
-    if let (Some((risk, attempt, vouched)), (Err(Error::Refused(refusal)), Some(so_far))) = (again, &settled)
+    if let (Some((risk, attempt, vouched)), Err(Undone::Refused(refusal, so_far))) = (again, &settled)
         && refusal.code == Code::RiskUnavailable
     {
         let verdict = risk::ask(bridge, risk, so_far, &vouched).await?;
         settled = transact(bridge, attempt, vouched, may_park, verdict).await;
     }
     match settled {
-        (Err(Error::Refused(refusal)), Some(attempt)) => attempt.refuse(bridge, *refusal, None).await,
-        (settled, _) => settled,
+        Ok(next) => Ok(next),
+        Err(Undone::Refused(refusal, attempt)) => attempt.refuse(bridge, *refusal, None).await,
+        Err(Undone::Failed(error)) => Err(error),
     }
 }
 
-/// With an error comes the attempt, as far as it got.
+enum Undone {
+    /// With the attempt, as far as it got.
+    Refused(Box<Refusal>, Box<Attempt>),
+    Failed(Error),
+}
+
+impl From<store::Error> for Undone {
+    fn from(error: store::Error) -> Self {
+        Self::Failed(error.into())
+    }
+}
+
 async fn transact(
     bridge: &Arc<Bridge>,
     mut attempt: Attempt,
     vouched: Vouched,
     may_park: bool,
     risk: Verdict,
-) -> (Result<Next>, Option<Attempt>) {
-    let (report, refused) = std::sync::mpsc::sync_channel(1);
-    let settled = bridge.write(move |bridge, tx| {
-        let result = complete(bridge, tx, &mut attempt, vouched, may_park, risk);
-        if result.is_err() {
-            let _ = report.send(attempt);
-        }
-        result
+) -> Result<Next, Undone> {
+    let own = bridge.clone();
+    let settled = bridge.db.write(move |tx| {
+        complete(&own, own.keyed(tx), &mut attempt, vouched, may_park, risk).map_err(|error| match error {
+            Error::Refused(refusal) => Undone::Refused(refusal, Box::new(attempt)),
+            error => Undone::Failed(error),
+        })
     });
-    let settled = settled.await;
-    (settled, refused.try_recv().ok())
+    settled.await
 }
 
 fn complete(
@@ -87,8 +102,14 @@ fn complete(
     may_park: bool,
     risk: Verdict,
 ) -> Result<Next> {
-    let org = people::lock_organization(tx, &attempt.org_id)?;
+    tx.lock(Lock::Organization(&attempt.org_id))?;
     let connection = bridge.connection(tx, &attempt.connection_id)?;
+    if attempt.revision.is_some()
+        && attempt.revision.as_ref() != connection.as_ref().map(|found| &found.stored.revision)
+    {
+        return Err(Error::Outdated);
+    }
+    let org = people::organization(tx, &attempt.org_id)?;
     let connection = connection.filter(|found| found.stored.org_id == org.id && found.stored.settings.enabled);
     let connection = connection.ok_or_else(disabled).and_then(|found| {
         let message = "The connection stopped trusting this IdP or its keys after the message was checked.";
@@ -214,7 +235,7 @@ impl Finishing<'_, '_> {
         let cookie = sessions::new_cookie(&mut session);
         store::sessions::save(tx, &session, earlier.is_none())?;
         self.attempt.trace.user_id = Some(user.id);
-        self.attempt.clone().store(self.bridge, tx, Outcome::Succeeded)?;
+        self.attempt.store(self.bridge, tx, Outcome::Succeeded)?;
         Ok((session, cookie))
     }
 }

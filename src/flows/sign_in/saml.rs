@@ -16,7 +16,7 @@ use crate::model::clock::Time;
 use crate::model::id::ConnectionId;
 use crate::model::login::PendingLogin;
 use crate::model::navigation::Outgoing;
-use crate::model::refusal::{Code, Refusal};
+use crate::model::refusal::{Checklist, Code, Refusal};
 use crate::model::text;
 use crate::oauth::Params;
 use crate::saml::request::AuthnRequest;
@@ -50,49 +50,57 @@ pub async fn accept_saml(
     form: Option<Params>,
     browser: Browser,
 ) -> Result<Next> {
-    let mut connection = bridge.load_connection(id).await?;
-    connection.saml()?;
     let relay_state = form.as_ref().and_then(|form| form.get("RelayState").ok().flatten()).map(str::to_owned);
     let (xml, began) = (message(form), Instant::now());
     let claimed = xml.as_deref().ok().and_then(response::claimed_request);
-    if let Some(pending) = test_run::pending(bridge, &connection, claimed.clone().or(relay_state)).await? {
-        let run = test_run::by_saml(bridge, &connection, &pending, xml)?;
+    if let Some(pending) = test_run::pending(bridge, &id, claimed.clone().or(relay_state)).await? {
+        let run = test_run::by_saml(bridge, &*bridge.load_connection(id).await?, &pending, xml)?;
         tokio::time::sleep_until(began + AFTER_DECRYPTION).await;
         return test_run::park(bridge, pending, run).await;
     }
-    let mut attempt = Attempt::new(&connection.stored, browser.clone());
-    let xml = match xml {
-        Ok(xml) => xml,
-        Err(refusal) => return attempt.refuse(bridge, refusal, None).await,
-    };
-    let vouched = loop {
-        let (began, trust, checks) = (Instant::now(), &connection.saml()?.trust, &mut attempt.trace.checks);
-        let vouched = response::check(&xml, trust, response::Expect::AnyRequest, bridge.clock.now(), checks).and_then(
-            |assertion| {
-                let map = &connection.stored.settings.attribute_map;
-                let profile = mapping::profile(assertion.name_id.as_ref(), &assertion.attributes, map);
-                let profile =
-                    checks.record("attributes", profile, |profile| format!("The subject is {}.", profile.subject))?;
-                Ok(Vouched::by_saml(&assertion, profile, &connection.stored.settings))
+    // A good response needs no read before its transaction. Neither verdict counts unless the connection is still the
+    // one that it was reached with.
+    let mut connection = bridge.unconfirmed_saml_connection(&id).await?;
+    loop {
+        let mut attempt = Attempt::new(&connection.stored, browser.clone());
+        attempt.revision = Some(connection.stored.revision.clone());
+        connection = match check(bridge, &connection, &xml, &mut attempt.trace.checks).await? {
+            Ok(vouched) => match finish::accept(bridge, attempt, vouched).await {
+                Err(Error::Outdated) => bridge.load_connection(id.clone()).await?,
+                finished => return finished,
             },
-        );
-        let Err(mut refusal) = vouched else { break vouched };
-        let ran = |name: &str| attempt.trace.checks.0.iter().find(|check| check.name == name);
-        if ran("decryption").is_some() {
-            tokio::time::sleep_until(began + AFTER_DECRYPTION).await;
-            // Nor may a fetch, with the time that it takes, tell how far an unvouched plaintext got.
-            refusal.unknown_key |= ran("signature_policy").is_none_or(|check| !check.passed);
-        }
-        let Some(renewed) = unknown_key::renewed(bridge, &connection, &refusal).await? else { break Err(refusal) };
-        attempt = Attempt::new(&renewed.stored, browser.clone());
-        connection = renewed;
-    };
-    // Under load, many requests wait for the database at once.
-    drop(xml);
-    match vouched {
-        Ok(vouched) => finish::accept(bridge, attempt, vouched).await,
-        Err(refusal) => attempt.refuse(bridge, refusal, claimed).await,
+            Err(refusal) => match bridge.load_connection(id.clone()).await? {
+                current if current.stored.revision != connection.stored.revision => current,
+                current => match unknown_key::renewed(bridge, &current, &refusal).await? {
+                    Some(renewed) => renewed,
+                    None => return attempt.refuse(bridge, refusal, claimed).await,
+                },
+            },
+        };
     }
+}
+
+async fn check(
+    bridge: &Bridge,
+    connection: &Loaded,
+    xml: &Result<Vec<u8>, Refusal>,
+    checks: &mut Checklist,
+) -> Result<Result<Vouched, Refusal>> {
+    let (began, trust, settings) = (Instant::now(), &connection.saml()?.trust, &connection.stored.settings);
+    let vouched = xml.as_ref().map_err(Refusal::clone).and_then(|xml| {
+        let assertion = response::check(xml, trust, response::Expect::AnyRequest, bridge.clock.now(), checks)?;
+        let profile = mapping::profile(assertion.name_id.as_ref(), &assertion.attributes, &settings.attribute_map);
+        let profile = checks.record("attributes", profile, |profile| format!("The subject is {}.", profile.subject))?;
+        Ok(Vouched::by_saml(&assertion, profile, settings))
+    });
+    let Err(mut refusal) = vouched else { return Ok(vouched) };
+    let ran = |name: &str| checks.0.iter().find(|check| check.name == name);
+    if ran("decryption").is_some() {
+        tokio::time::sleep_until(began + AFTER_DECRYPTION).await;
+        // Nor may a fetch, with the time that it takes, tell how far an unvouched plaintext got.
+        refusal.unknown_key |= ran("signature_policy").is_none_or(|check| !check.passed);
+    }
+    Ok(Err(refusal))
 }
 
 fn message(form: Option<Params>) -> Result<Vec<u8>, Refusal> {

@@ -16,6 +16,7 @@ use crate::flows::connection::Loaded;
 use crate::flows::{Bridge, Error, Result};
 use crate::model::clock::Time;
 use crate::model::connection::{Connection, ConnectionSettings};
+use crate::model::id::ConnectionId;
 use crate::model::identity::{AttributeMap, Profile};
 use crate::model::login::{PendingLogin, Purpose};
 use crate::model::navigation::Outgoing;
@@ -60,11 +61,11 @@ pub(in crate::flows) fn trust_of(bridge: &Bridge, connection: &Connection) -> Re
 /// The live test that an unverified id names.
 pub(super) async fn pending(
     bridge: &Arc<Bridge>,
-    connection: &Loaded,
+    connection: &ConnectionId,
     claimed: Option<String>,
 ) -> Result<Option<PendingLogin>> {
     let Some(id) = claimed.filter(|id| id.starts_with(Purpose::TEST_PREFIX)) else { return Ok(None) };
-    let connection = connection.stored.id.clone();
+    let connection = connection.clone();
     bridge.read(move |_, tx| Ok(logins::pending(tx, &connection, &id)?)).await
 }
 

@@ -32,7 +32,7 @@ pub(super) fn open(mut at: Finishing<'_, '_>) -> Result<Next> {
     if settings.allow_unsolicited_session {
         return Ok(Next::SignedIn { to, session: at.sign_in(admitted, None)?.1 });
     }
-    at.attempt.clone().store(at.bridge, at.tx, Outcome::Forwarded)?;
+    at.attempt.store(at.bridge, at.tx, Outcome::Forwarded)?;
     Ok(Next::Go(to))
 }
 

@@ -1,5 +1,6 @@
 //! The record of one sign-in.
 
+use std::mem;
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
@@ -24,6 +25,9 @@ pub(super) struct Attempt {
     pub trace: Trace,
     /// `trust_marks`, when the message was checked.
     pub trusted: Vec<String>,
+    /// If the connection has another one by the time of the transaction, that ends in `Error::Outdated`.
+    #[serde(skip)]
+    pub revision: Option<String>,
     #[serde(skip)]
     pub browser: Browser,
 }
@@ -55,6 +59,7 @@ impl Attempt {
             connection_id: connection.id.clone(),
             trace,
             trusted: trust_marks(connection),
+            revision: None,
             browser,
         }
     }
@@ -77,19 +82,19 @@ impl Attempt {
             if let Some(pending) = &pending {
                 self.trace.client_id = pending.purpose.client_id();
             }
-            let browser = self.browser.clone();
             let reference = self.store(bridge, tx, Outcome::Refused)?;
             Ok(match pending {
-                Some(pending) if code == Code::IdpStatus => park::deny(bridge, tx, pending, reference, &browser)?,
+                Some(pending) if code == Code::IdpStatus => park::deny(bridge, tx, pending, reference, &self.browser)?,
                 _ => Err(reference),
             })
         });
         stored.await?.map_err(|reference| Error::Traced { code, reference })
     }
 
-    /// Writes the trace and its event, and gives the reference.
-    pub fn store(self, bridge: &Bridge, tx: &mut Tx<'_>, outcome: Outcome) -> Result<String> {
-        let Self { org_id, connection_id, trace, .. } = self;
+    /// Writes the trace and its event, and gives the reference. The trace is gone from here afterwards.
+    pub fn store(&mut self, bridge: &Bridge, tx: &mut Tx<'_>, outcome: Outcome) -> Result<String> {
+        let (org_id, connection_id, trace) =
+            (self.org_id.clone(), self.connection_id.clone(), mem::take(&mut self.trace));
         let login = Login { id: id::fresh(), org_id, connection_id, outcome, trace, created_at: tx.now };
         let code = login.trace.error.as_ref().map(|refusal| refusal.code);
         let data = json!({

@@ -57,6 +57,20 @@ fn a_denial_makes_no_user_and_no_session_and_cannot_be_tried_again() {
 }
 
 #[test]
+fn a_connection_that_is_renamed_before_and_during_the_call_still_gives_one_call_and_a_code() {
+    let (world, service) = answering(json!({"decision": "allow"}), false);
+    let (idp, admin) = (world.begin(&[]), world.admin());
+    world.configure(json!({"name": "Before"}));
+    service.answer(move |_| {
+        let rename = || admin.patch("/organizations/acme/connections/acme", json!({"name": "During"})).expect(200);
+        std::thread::scope(|scope| scope.spawn(rename).join().unwrap());
+        Answer::Body(json!({"decision": "allow"}).to_string())
+    });
+    idp.post_with_cookies(&idp.browser, &idp.response(ADA, |_| {})).code();
+    assert_eq!(service.received().len(), 1);
+}
+
+#[test]
 fn a_message_that_is_refused_anyway_makes_no_call() {
     let (world, service) = answering(json!({"decision": "allow"}), false);
     let idp = world.begin(&[]);

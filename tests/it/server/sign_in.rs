@@ -216,6 +216,63 @@ fn a_change_made_while_the_person_is_at_the_idp_counts() {
     world.userinfo(&tokens).expect(401);
 }
 
+/// Each change comes after the replica's last read of the connection, and the response is the next to need it.
+#[test]
+fn a_response_is_judged_by_the_connection_as_it_is_and_not_as_it_was_cached() {
+    let world = World::new();
+    let post = |started: &Started| {
+        started.post_with_cookies(&started.browser, &started.draft(ADA).seal(&IDP_KEY, None).unwrap())
+    };
+    for (change, undo, code) in [
+        (json!({"require_encryption": true}), json!({"require_encryption": false}), "encryption_required"),
+        (json!({"sp_entity_id": "urn:other"}), json!({"sp_entity_id": null}), "audience_mismatch"),
+        (json!({"attribute_map": {"subject": "absent"}}), json!({"attribute_map": null}), "subject_missing"),
+        (
+            json!({"idp_certificates": [SP_KEY.certificate.pem()]}),
+            json!({"idp_certificates": [IDP_KEY.certificate.pem()]}),
+            "signature_invalid",
+        ),
+    ] {
+        let started = world.begin(&[]);
+        world.configure(change);
+        assert_eq!(world.refusal(&post(&started)), code);
+        world.configure(undo);
+        post(&started).code();
+    }
+    assert_eq!((world.events("login.refused").len(), world.events("login.succeeded").len()), (4, 4));
+
+    let started = world.begin(&[]);
+    world.admin().delete("/organizations/acme/connections/acme").expect(204);
+    post(&started).expect(404);
+}
+
+#[test]
+fn a_connection_id_that_has_passed_to_another_organization_is_judged_as_that_ones() {
+    let world = World::new();
+    world.add_org("globex");
+    let started = world.begin(&[]);
+    world.admin().delete("/organizations/acme").expect(204);
+    world.add_connection("globex", json!({"id": "acme"})).expect(201);
+    let trace = world.trace(&started.answer(ADA, |_| {}));
+    assert_eq!([&trace["org_id"], &trace["error"]["code"]], ["globex", "unknown_request"]);
+}
+
+#[test]
+fn each_part_of_a_trace_is_read_back_in_its_place() {
+    let world = World::new();
+    let started = world.begin(&[]);
+    let form = [("SAMLResponse", STANDARD.encode(started.response(ADA, |_| {})))];
+    let post = world.anonymous().request("POST", "/saml/acme/acs").header("user-agent", "a \"browser\"");
+    let cookie = format!("ssobridge_browser={}", "x".repeat(43));
+    let trace = world.trace(&Reply::of(post.header("cookie", cookie).form(&form)));
+    let parts = ["client_id", "email", "ip", "user_agent"].map(|part| &trace[part]);
+    assert_eq!(parts, [&world.app.id, ADA, "127.0.0.1", "a \"browser\""]);
+    assert_eq!((&trace["user_id"], &trace["warnings"]), (&json!(null), &json!([])));
+    let last = json!({"name": "browser", "passed": false, "detail": trace["error"]["message"]});
+    assert_eq!(trace["checks"].as_array().unwrap().last(), Some(&last));
+    assert_eq!(trace["error"]["code"], "browser_mismatch");
+}
+
 #[test]
 fn what_is_no_response_is_refused_with_a_trace() {
     let world = World::new();

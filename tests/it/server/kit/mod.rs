@@ -20,7 +20,7 @@ use ssobridge::testkit::model::clock::Clock;
 use ssobridge::testkit::{http, jobs};
 
 pub use self::client::{Browser, Client, Reply};
-pub use self::idp::{IDP, IDP_KEY, SSO_URL};
+pub use self::idp::{IDP, IDP_KEY, SSO_URL, Started};
 pub use self::process::Process;
 pub use self::receiver::{Answer, Received, Receiver, eventually};
 
