@@ -89,6 +89,7 @@ pub enum Outcome {
     Forwarded,
 }
 
+// Stored as an array, so the fields keep their order, and a new one goes last.
 #[derive(Clone, Debug, Default, Serialize, Deserialize, ToSchema)]
 #[serde(default)]
 pub struct Trace {

@@ -102,6 +102,7 @@ codes! {
     RiskUnavailable = "risk_unavailable",
 }
 
+// Stored as an array, so the fields keep their order, and a new one goes last and has a default.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 pub struct Check {
     pub name: String,

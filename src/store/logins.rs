@@ -17,7 +17,7 @@ row!(mod pending: PendingLogin in pending_logins { id, connection_id, browser, p
 row!(mod login: Login in logins { id, org_id, connection_id, outcome, trace, created_at });
 
 /// As JSON with arrays for the trace and its checks, which serde reads as it does objects. That saves a quarter: two fit
-/// in a page of SQLite, and PostgreSQL need not compress one. So a new field goes last.
+/// in a page of SQLite, and PostgreSQL need not compress one.
 fn stored(trace: &Trace) -> String {
     let Trace { client_id, user_id, email, ip, user_agent, checks, warnings, error } = trace;
     let checks: Vec<_> = checks.0.iter().map(|Check { name, passed, detail }| (name, passed, detail)).collect();

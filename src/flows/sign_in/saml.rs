@@ -51,10 +51,11 @@ pub async fn accept_saml(
     browser: Browser,
 ) -> Result<Next> {
     let relay_state = form.as_ref().and_then(|form| form.get("RelayState").ok().flatten()).map(str::to_owned);
-    let (xml, began) = (message(form), Instant::now());
+    let xml = message(form);
     let claimed = xml.as_deref().ok().and_then(response::claimed_request);
     if let Some(pending) = test_run::pending(bridge, &id, claimed.clone().or(relay_state)).await? {
-        let run = test_run::by_saml(bridge, &*bridge.load_connection(id).await?, &pending, xml)?;
+        let (connection, began) = (bridge.load_connection(id).await?, Instant::now());
+        let run = test_run::by_saml(bridge, &connection, &pending, xml)?;
         tokio::time::sleep_until(began + AFTER_DECRYPTION).await;
         return test_run::park(bridge, pending, run).await;
     }

@@ -15,6 +15,7 @@ use serde_json::{Value, json};
 use ssobridge::testkit::config::{Database, Settings};
 use ssobridge::testkit::crypto::certificate::Certificate;
 use ssobridge::testkit::crypto::webhook;
+use ssobridge::testkit::model::login::Trace;
 
 use super::kit::*;
 
@@ -87,6 +88,16 @@ fn every_stored_release_opens_whole() {
         }
         still_works(&world, &then);
     }
+}
+
+#[test]
+fn a_trace_that_was_stored_as_an_array_reads_as_it_did() {
+    let stored = r#"["app","user","ada@acme.test","192.0.2.1","agent",[["xml",true,"fine"]],["careful"],null]"#;
+    let named = json!({
+        "client_id": "app", "user_id": "user", "email": "ada@acme.test", "ip": "192.0.2.1", "user_agent": "agent",
+        "checks": [{"name": "xml", "passed": true, "detail": "fine"}], "warnings": ["careful"], "error": null,
+    });
+    assert!(contains(&json!(serde_json::from_str::<Trace>(stored).unwrap()), &named));
 }
 
 /// Each stored hash, key and index does its job.
