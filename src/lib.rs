@@ -17,6 +17,7 @@ mod outbound;
 mod saml;
 mod scim;
 mod store;
+mod sys;
 mod xml;
 
 pub use cli::run;

@@ -10,6 +10,7 @@ use secrecy::ExposeSecret;
 use super::{AnyConnection, Error, Lock, Result, Tx};
 use crate::config::Database;
 use crate::model::clock::Time;
+use crate::sys;
 
 const SQLITE: EmbeddedMigrations = embed_migrations!("migrations/sqlite");
 const POSTGRES: EmbeddedMigrations = embed_migrations!("migrations/postgres");
@@ -26,13 +27,13 @@ const POSTGRES_DEFAULTS: [(&str, &str); 5] = [
 pub fn connect(database: &Database) -> Result<AnyConnection> {
     match database {
         Database::Sqlite(path) => {
+            sys::configure_sqlite();
             let mut db = SqliteConnection::establish(&path.to_string_lossy())
                 .map_err(|error| Error::Unavailable(error.to_string()))?;
             // A longer log saves copying the same few pages to the database again and again. Each commit is still synced.
             db.batch_execute(
                 "PRAGMA busy_timeout = 10000; PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL;
-                 PRAGMA wal_autocheckpoint = 8000; PRAGMA foreign_keys = ON; PRAGMA temp_store = MEMORY;
-                 PRAGMA case_sensitive_like = ON;",
+                 PRAGMA wal_autocheckpoint = 8000; PRAGMA foreign_keys = ON; PRAGMA case_sensitive_like = ON;",
             )?;
             Ok(AnyConnection::Sqlite(db))
         }

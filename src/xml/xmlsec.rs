@@ -1,9 +1,11 @@
-//! The calls into libxmlsec1 and libxml2, and the only `unsafe` in the crate.
+//! The calls into libxmlsec1 and libxml2.
 //!
 //! Callers pass screened XML. Every C object has one owner that frees it, and none leaves its thread.
 
 #![allow(unsafe_code)]
 
+use std::cell::RefCell;
+use std::collections::BTreeMap;
 use std::ffi::{CStr, CString, c_char, c_int, c_void};
 use std::ptr::{NonNull, null, null_mut};
 use std::sync::LazyLock;
@@ -38,7 +40,7 @@ pub struct Tree(NonNull<c::xmlDoc>);
 pub struct Target<'a> {
     pub signature: Node<'a, 'a>,
     pub id: &'a str,
-    pub algorithms: &'a [&'a str],
+    pub algorithms: &'a [&'static str],
 }
 
 pub enum Verdict {
@@ -151,8 +153,8 @@ impl Drop for Tree {
     }
 }
 
-/// To canonicalize SignedInfo, libxml2 walks the whole document, though only its ancestors bear on the result. So all
-/// that is beside the signature and its ancestors is unlinked for that walk, and linked again when this is dropped.
+/// To canonicalize SignedInfo, libxml2 walks the whole document, though only its ancestors bear on the result. So the
+/// rest of the root element is unlinked for that walk, and linked again when this is dropped.
 ///
 /// xmlsec has digested the reference by then. If a version had not, the digest would differ, and that is a refusal.
 struct Focus {
@@ -192,7 +194,7 @@ struct Context(NonNull<c::xmlSecDSigCtx>);
 
 impl Context {
     /// With a key already set and no key manager, xmlsec never reads the message's `KeyInfo`.
-    fn new(key: Key, algorithms: &[&str]) -> Option<Self> {
+    fn new(key: Key, algorithms: &[&'static str]) -> Option<Self> {
         // SAFETY: a `Key` exists, so the library is initialized. The context takes over the key and frees it.
         unsafe {
             let context = Self(NonNull::new(c::xmlSecDSigCtxCreate(null_mut()))?);
@@ -206,10 +208,7 @@ impl Context {
             // An empty list would enable everything.
             require(!algorithms.is_empty())?;
             for algorithm in algorithms {
-                let uri = CString::new(*algorithm).ok()?;
-                let known = c::xmlSecTransformIdsGet();
-                let id = c::xmlSecTransformIdListFindByHref(known, uri.as_ptr().cast(), c::xmlSecTransformUsageAny);
-                require(!id.is_null())?;
+                let id = transform(algorithm)?;
                 require(c::xmlSecDSigCtxEnableReferenceTransform(raw, id) == 0)?;
                 require(c::xmlSecDSigCtxEnableSignatureTransform(raw, id) == 0)?;
             }
@@ -223,6 +222,23 @@ impl Drop for Context {
         // SAFETY: this is the context's only owner.
         unsafe { c::xmlSecDSigCtxDestroy(self.0.as_ptr()) }
     }
+}
+
+/// Finds an algorithm once for each thread, since xmlsec compares its URI with every one that it knows.
+fn transform(algorithm: &'static str) -> Option<c::xmlSecTransformId> {
+    thread_local!(static FOUND: RefCell<BTreeMap<&'static str, c::xmlSecTransformId>> = RefCell::default());
+    if let Some(id) = FOUND.with_borrow(|found| found.get(algorithm).copied()) {
+        return Some(id);
+    }
+    prepare()?;
+    let uri = CString::new(algorithm).ok()?;
+    // SAFETY: the library is initialized, and the ids in its list are static.
+    let id = unsafe {
+        c::xmlSecTransformIdListFindByHref(c::xmlSecTransformIdsGet(), uri.as_ptr().cast(), c::xmlSecTransformUsageAny)
+    };
+    require(!id.is_null())?;
+    FOUND.with_borrow_mut(|found| found.insert(algorithm, id));
+    Some(id)
 }
 
 struct Key(NonNull<c::xmlSecKey>);
@@ -281,17 +297,4 @@ fn forget_openssl_errors() {
 
 fn require(condition: bool) -> Option<()> {
     condition.then_some(())
-}
-
-/// Hands freed memory back to the system. glibc would keep it for the thread that allocated it, so that each thread in
-/// turn grew to the size of the largest tree. It is here because all calls into C are.
-pub fn release_freed_memory() {
-    #[cfg(all(target_os = "linux", target_env = "gnu"))]
-    {
-        // SAFETY: this is glibc's signature. The function takes no pointer, and locks each arena that it visits.
-        unsafe extern "C" {
-            safe fn malloc_trim(pad: usize) -> std::ffi::c_int;
-        }
-        malloc_trim(0);
-    }
 }
