@@ -17,7 +17,6 @@ mod outbound;
 mod saml;
 mod scim;
 mod store;
-mod sys;
 mod xml;
 
 pub use cli::run;

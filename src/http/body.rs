@@ -13,7 +13,7 @@ use tokio::time::{Instant, timeout, timeout_at};
 use super::failure::Failure;
 use crate::model::json;
 use crate::oauth::Params;
-use crate::sys;
+use crate::xml;
 
 pub const FORM: usize = 64 << 10;
 /// The largest SAML message, in base64 and then form-encoded.
@@ -138,7 +138,7 @@ impl Room {
 impl Drop for Share {
     fn drop(&mut self) {
         if self.0.num_permits() >= LARGE {
-            sys::release_freed_memory();
+            xml::release_freed_memory();
         }
     }
 }
