@@ -13,7 +13,6 @@ use tokio::time::{Instant, timeout, timeout_at};
 use super::failure::Failure;
 use crate::model::json;
 use crate::oauth::Params;
-use crate::xml;
 
 pub const FORM: usize = 64 << 10;
 /// The largest SAML message, in base64 and then form-encoded.
@@ -26,8 +25,6 @@ pub const HEAD_TIME_LIMIT: Duration = Duration::from_secs(10);
 const TIME_LIMIT: Duration = Duration::from_secs(30);
 /// A request that needs no more memory than this never waits for it.
 const SMALL: usize = 64 << 10;
-/// From this size on, a share is worth handing back to the system.
-const LARGE: usize = 1 << 20;
 const MAX_WAITING: usize = 128;
 /// The most that the tree of an XML document takes for each `<` and `=` in it.
 const XML_MARK_BYTES: usize = 400;
@@ -111,8 +108,6 @@ struct Room {
     waiting: Semaphore,
 }
 
-struct Share(SemaphorePermit<'static>);
-
 impl Room {
     const fn of(size: usize) -> Self {
         Self { size, free: Semaphore::const_new(size), waiting: Semaphore::const_new(MAX_WAITING) }
@@ -130,15 +125,7 @@ impl Room {
         let share = wait.await.ok_or_else(|| {
             Failure::new(StatusCode::SERVICE_UNAVAILABLE, "too many large requests are waiting; try again shortly")
         })?;
-        request.extensions_mut().get_or_insert_with(Vec::<Share>::new).push(Share(share));
+        request.extensions_mut().get_or_insert_with(Vec::<SemaphorePermit>::new).push(share);
         Ok(())
-    }
-}
-
-impl Drop for Share {
-    fn drop(&mut self) {
-        if self.0.num_permits() >= LARGE {
-            xml::release_freed_memory();
-        }
     }
 }

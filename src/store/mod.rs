@@ -46,7 +46,6 @@ pub mod sealed;
 pub mod sessions;
 pub mod setups;
 pub mod signing_keys;
-mod sqlite;
 pub mod users;
 pub mod watch;
 pub mod webhooks;

@@ -7,7 +7,7 @@ use diesel::prelude::*;
 use diesel_migrations::{EmbeddedMigrations, MigrationHarness, embed_migrations};
 use secrecy::ExposeSecret;
 
-use super::{AnyConnection, Error, Lock, Result, Tx, sqlite};
+use super::{AnyConnection, Error, Lock, Result, Tx};
 use crate::config::Database;
 use crate::model::clock::Time;
 
@@ -26,7 +26,6 @@ const POSTGRES_DEFAULTS: [(&str, &str); 5] = [
 pub fn connect(database: &Database) -> Result<AnyConnection> {
     match database {
         Database::Sqlite(path) => {
-            sqlite::configure();
             let mut db = SqliteConnection::establish(&path.to_string_lossy())
                 .map_err(|error| Error::Unavailable(error.to_string()))?;
             // A longer log saves copying the same few pages to the database again and again. Each commit is still synced.

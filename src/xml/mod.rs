@@ -12,6 +12,5 @@ pub mod verify;
 pub mod write;
 mod xmlsec;
 
-pub use self::xmlsec::release_freed_memory;
 pub use encrypt::encrypt;
 pub use sign::{SignError, sign};

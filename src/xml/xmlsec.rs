@@ -298,16 +298,3 @@ fn forget_openssl_errors() {
 fn require(condition: bool) -> Option<()> {
     condition.then_some(())
 }
-
-/// Hands freed memory back to the system. glibc would keep it for the thread that allocated it, so that each thread in
-/// turn grew to the size of the largest tree.
-pub fn release_freed_memory() {
-    #[cfg(all(target_os = "linux", target_env = "gnu"))]
-    {
-        // SAFETY: this is glibc's signature. The function takes no pointer, and locks each arena that it visits.
-        unsafe extern "C" {
-            safe fn malloc_trim(pad: usize) -> std::ffi::c_int;
-        }
-        malloc_trim(0);
-    }
-}
