@@ -13,6 +13,7 @@ use openssl::pkey::{Id, PKey, Public};
 use openssl::x509::{X509, X509Ref, X509Req};
 
 use super::pem::{self, Block};
+use super::rs256;
 use crate::model::refusal::{Code, Refusal};
 use crate::model::text;
 
@@ -25,7 +26,7 @@ pub struct Certificate(Arc<Parsed>);
 struct Parsed {
     der: Vec<u8>,
     sha256: String,
-    public_key: PKey<Public>,
+    verifier: rs256::Verifier,
     not_after: DateTime<Utc>,
 }
 
@@ -59,7 +60,8 @@ impl Certificate {
     }
 
     fn new(der: Vec<u8>, public_key: PKey<Public>, not_after: DateTime<Utc>) -> Self {
-        Self(Arc::new(Parsed { sha256: hex::encode(super::hash::digest(&der)), der, public_key, not_after }))
+        let verifier = rs256::Verifier::new(public_key);
+        Self(Arc::new(Parsed { sha256: hex::encode(super::hash::digest(&der)), der, verifier, not_after }))
     }
 
     pub fn der(&self) -> &[u8] {
@@ -86,7 +88,11 @@ impl Certificate {
     }
 
     pub fn public_key(&self) -> &PKey<Public> {
-        &self.0.public_key
+        &self.0.verifier.key
+    }
+
+    pub(super) fn verifier(&self) -> &rs256::Verifier {
+        &self.0.verifier
     }
 
     pub fn is_weak(&self) -> bool {

@@ -61,7 +61,7 @@ impl KeyPair {
         x509.set_not_after(&not_after)?;
         x509.set_pubkey(&private)?;
         x509.sign(&private, MessageDigest::sha256())?;
-        // Both are read back, as stored ones are: libxmlsec1 cannot use an EC key that was put together in memory.
+        // Both are read back, so that they behave as stored ones do.
         let (certificate, der) = (X509::from_der(&x509.build().to_der()?)?, private.private_key_to_pkcs8()?);
         Ok(Self::new(private_key(&der)?, Certificate::from_x509(&certificate)?))
     }

@@ -8,5 +8,6 @@ pub mod key_pair;
 mod pem;
 pub mod random;
 mod rs256;
+pub mod signature;
 pub mod vault;
 pub mod webhook;

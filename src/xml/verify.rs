@@ -1,4 +1,7 @@
-//! Verifying an enveloped signature, in the one form that SAML Core 5.4 allows.
+//! Verifying an enveloped signature.
+//!
+//! Only signed bytes are believed: what SignedInfo says is read again from the bytes that the key signed, and the element
+//! from the bytes that have its digest. So a fault in finding or canonicalizing either one ends in a refusal.
 //!
 //! A refusal from here quotes the message in `actual` only, so a caller can withhold all that it quotes.
 
@@ -6,16 +9,14 @@ use std::collections::HashSet;
 
 use roxmltree::{Document, Node};
 
-use super::algorithm::{CANONICALIZATIONS, DIGESTS, ENVELOPED, EXCLUSIVE_C14N, SIGNATURES, uses_sha1};
+use super::algorithm::uses_sha1;
+use super::canonical::Tree;
 use super::ns::DSIG;
-use super::read::{attribute, children, elements, is};
-use super::xmlsec::{Target, Tree, Verdict};
+use super::read::{attribute, children, is};
+use super::signed_info::{SignedInfo, binary, misshapen, sequence};
 use crate::crypto::certificate::Certificate;
 use crate::crypto::hash;
 use crate::model::refusal::{Code, Refusal};
-
-/// Canonicalization looks up each listed prefix at each element.
-const MAX_INCLUSIVE_PREFIXES: usize = 32;
 
 /// Whose signatures count, and which dated choices are tolerated in them.
 #[derive(Clone, Copy)]
@@ -37,8 +38,17 @@ pub struct Signed {
     canonical: String,
     name: String,
     id: String,
-    pub algorithm: &'static str,
+    pub algorithm: String,
     pub certificate: Certificate,
+}
+
+/// An element with its `ID`, its Signature, and that one's SignedInfo and SignatureValue, as they were received.
+struct Parts<'a> {
+    element: Node<'a, 'a>,
+    id: &'a str,
+    signature: Node<'a, 'a>,
+    info: Node<'a, 'a>,
+    value: Node<'a, 'a>,
 }
 
 impl<'a> Verifier<'a> {
@@ -53,10 +63,18 @@ impl<'a> Verifier<'a> {
         if signatures.next().is_some() {
             return Err(misshapen(name, "one Signature", "several"));
         }
-        let form = Form::read(signature, element, name)?;
-        let verified = self.find_signer(&Target { signature, id: form.id, algorithms: &form.algorithms }, name);
+        let [info, value] = sequence(signature, ["SignedInfo", "SignatureValue"], Some("KeyInfo"), name)?;
+        // Some readers find attributes by local name alone, and would take x:URI for URI.
+        if let Some(twin) = info.descendants().flat_map(|node| node.attributes()).find(|one| one.namespace().is_some())
+        {
+            return Err(misshapen(name, "no attribute with a namespace in SignedInfo", twin.name()));
+        }
+        let id = attribute(element, "ID").unwrap_or_default();
+        let claimed = SignedInfo::read(info, id, name)?;
+        let verified = self.find_signer(&Parts { element, id, signature, info, value }, &claimed, name);
 
-        if let Some(sha1) = form.algorithms.iter().find(|uri| uses_sha1(uri) && !self.signers.allow_sha1) {
+        let algorithms = [&claimed.method.uri, &claimed.digest.uri];
+        if let Some(sha1) = algorithms.into_iter().find(|uri| uses_sha1(uri) && !self.signers.allow_sha1) {
             return Err(sha1_refused(name, sha1, verified.is_ok()));
         }
         let (canonical, certificate) = verified?;
@@ -66,26 +84,44 @@ impl<'a> Verifier<'a> {
         Ok(Some(Signed {
             canonical,
             name: element.tag_name().name().to_owned(),
-            id: form.id.to_owned(),
-            algorithm: form.method,
+            id: id.to_owned(),
+            algorithm: claimed.method.uri,
             certificate: certificate.clone(),
         }))
     }
 
-    fn find_signer(&mut self, target: &Target, name: &str) -> Result<(String, &'a Certificate), Refusal> {
+    /// Gives the element's signed bytes too. The digest comes first, because reformatting breaks both it and the
+    /// signature, and is not the key's fault.
+    fn find_signer(
+        &mut self,
+        parts: &Parts,
+        claimed: &SignedInfo,
+        name: &str,
+    ) -> Result<(String, &'a Certificate), Refusal> {
         if self.tree.is_none() {
+            check_namespaces(self.document, name)?;
             self.tree = Tree::parse(self.document.input_text());
         }
         let unreadable = || misshapen(name, "XML that can be canonicalized", "XML that cannot");
         let tree = self.tree.as_mut().ok_or_else(unreadable)?;
-        for certificate in self.signers.certificates {
-            match tree.verify(target, certificate) {
-                Verdict::Valid(bytes) => return Ok((String::from_utf8(bytes).map_err(|_| unreadable())?, certificate)),
-                Verdict::DigestDiffers => return Err(altered(name)),
-                Verdict::NotByThisKey => {}
-            }
+
+        let content =
+            tree.canonical(parts.element, Some(parts.signature), &claimed.transform).ok_or_else(unreadable)?;
+        if !hash::is_digest(&claimed.digest_value, claimed.digest.meaning, content.as_bytes()) {
+            return Err(altered(name));
         }
-        Err(unknown_signer(name, target.signature, self.signers.certificates))
+
+        let info = tree.canonical(parts.info, None, &claimed.canonicalization).ok_or_else(unreadable)?;
+        let (value, trusted) = (binary(parts.value, name)?, self.signers.certificates);
+        let signer = trusted.iter().find(|one| claimed.method.meaning.verifies(one, info.as_bytes(), &value));
+        let signer = signer.ok_or_else(|| unknown_signer(name, parts.signature, trusted))?;
+
+        let signed = Document::parse(&info).map_err(|_| unreadable())?;
+        let root = signed.root_element();
+        if !is(root, DSIG, "SignedInfo") || SignedInfo::read(root, parts.id, name)? != *claimed {
+            return Err(misshapen(name, "a SignedInfo that reads as it was signed", "one that reads otherwise"));
+        }
+        Ok((content, signer))
     }
 }
 
@@ -116,97 +152,11 @@ pub fn check_unique_ids<'a>(roots: &[Node<'a, 'a>]) -> Result<(), Refusal> {
     })
 }
 
-/// What a well-shaped signature asks for.
-struct Form<'a> {
-    id: &'a str,
-    method: &'static str,
-    algorithms: Vec<&'static str>,
-}
-
-impl<'a> Form<'a> {
-    fn read(signature: Node, parent: Node<'a, '_>, name: &str) -> Result<Self, Refusal> {
-        let [info, _] = sequence(signature, ["SignedInfo", "SignatureValue"], Some("KeyInfo"), name)?;
-        // libxmlsec1 finds attributes by local name alone, so it would take x:URI for the URI that is checked here.
-        if let Some(twin) =
-            info.descendants().flat_map(|node| node.attributes()).find(|found| found.namespace().is_some())
-        {
-            return Err(misshapen(name, "no attribute with a namespace in SignedInfo", twin.name()));
-        }
-        let [c14n, method, reference] =
-            sequence(info, ["CanonicalizationMethod", "SignatureMethod", "Reference"], None, name)?;
-        let method = allowed(method, SIGNATURES, "RSA or ECDSA with SHA-256, SHA-384 or SHA-512", name)?;
-
-        let uri = attribute(reference, "URI");
-        let id = attribute(parent, "ID")
-            .filter(|id| !id.is_empty() && id.chars().all(|c| c.is_alphanumeric() || "_-.:+/=".contains(c)))
-            .filter(|id| uri.and_then(|uri| uri.strip_prefix('#')) == Some(id))
-            .ok_or_else(|| misshapen(name, "a Reference to the ID of the Signature's parent", uri.unwrap_or("none")))?;
-
-        let [transforms, digest, _] = sequence(reference, ["Transforms", "DigestMethod", "DigestValue"], None, name)?;
-        let digest = allowed(digest, DIGESTS, "a SHA-256, SHA-384 or SHA-512 digest", name)?;
-        let mut algorithms = read_transforms(transforms, name)?;
-        algorithms.extend([method, digest, canonicalization(c14n, name)?]);
-        Ok(Self { id, method, algorithms })
-    }
-}
-
-fn read_transforms(transforms: Node, name: &str) -> Result<Vec<&'static str>, Refusal> {
-    let step = |transform| match attribute(transform, "Algorithm") {
-        Some(ENVELOPED) => Ok(ENVELOPED),
-        _ => canonicalization(transform, name),
-    };
-    let steps = elements(transforms).map(step).collect::<Result<Vec<_>, _>>()?;
-    match steps.as_slice() {
-        [ENVELOPED] => Ok(steps),
-        [ENVELOPED, second] if *second != ENVELOPED => Ok(steps),
-        _ => Err(misshapen(name, "the enveloped-signature transform, then canonicalization", &steps.join(", "))),
-    }
-}
-
-fn canonicalization(method: Node, name: &str) -> Result<&'static str, Refusal> {
-    let lists =
-        children(method, EXCLUSIVE_C14N, "InclusiveNamespaces").filter_map(|list| attribute(list, "PrefixList"));
-    if lists.flat_map(|list| list.split(' ')).nth(MAX_INCLUSIVE_PREFIXES).is_some() {
-        return Err(misshapen(name, &format!("at most {MAX_INCLUSIVE_PREFIXES} inclusive prefixes"), "more"));
-    }
-    allowed(method, CANONICALIZATIONS, "only the enveloped-signature transform and canonicalization", name)
-}
-
-/// The children of `parent`, which must be exactly `names`, and then `optional` or nothing.
-fn sequence<'a, 'x, const N: usize>(
-    parent: Node<'a, 'x>,
-    names: [&str; N],
-    optional: Option<&str>,
-    name: &str,
-) -> Result<[Node<'a, 'x>; N], Refusal> {
-    let mut expected = names.into_iter().chain(optional);
-    let in_order = elements(parent).all(|node| expected.next().is_some_and(|name| is(node, DSIG, name)));
-    let required = elements(parent).take(N).collect::<Vec<_>>().try_into().ok();
-    required.filter(|_| in_order).ok_or_else(|| {
-        let found: Vec<_> = elements(parent).map(|node| node.tag_name().name()).collect();
-        misshapen(name, &names.join(", "), &found.join(", "))
-    })
-}
-
-fn allowed(method: Node, known: &[&'static str], expected: &str, name: &str) -> Result<&'static str, Refusal> {
-    let uri = attribute(method, "Algorithm").unwrap_or("none");
-    known.iter().copied().find(|known| *known == uri).ok_or_else(|| {
-        let fix = "The IdP's administrator has to sign with RSA-SHA256 and exclusive canonicalization.";
-        let message = format!("The {name}'s signature uses an algorithm that is not allowed.");
-        Refusal::new(Code::AlgorithmNotAllowed, message, fix).expected(expected).actual(uri)
-    })
-}
-
-fn misshapen(name: &str, expected: &str, actual: &str) -> Refusal {
-    let fix = "The IdP has to put one enveloped signature in the element that it signs. \
-               If it does, someone rearranged this message.";
-    Refusal::new(
-        Code::SignatureInvalid,
-        format!("The {name}'s signature does not have the form that SAML allows."),
-        fix,
-    )
-    .expected(expected)
-    .actual(actual)
+/// Canonical XML (section 2.1) has no form for a document with a relative namespace name, even outside the part that is signed.
+fn check_namespaces(document: &Document, name: &str) -> Result<(), Refusal> {
+    let mut names = document.descendants().flat_map(|node| node.namespaces()).map(|namespace| namespace.uri());
+    let relative = names.find(|uri| !uri.is_empty() && !uri.contains(':'));
+    relative.map_or(Ok(()), |uri| Err(misshapen(name, "namespace names that are absolute URIs", uri)))
 }
 
 fn altered(name: &str) -> Refusal {

@@ -8,21 +8,17 @@ use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 use flate2::bufread::DeflateDecoder;
 use flate2::{Compress, Compression, FlushCompress, Status};
-use openssl::bn::BigNum;
-use openssl::ecdsa::EcdsaSig;
-use openssl::error::ErrorStack;
-use openssl::hash::MessageDigest;
 use openssl::pkey::Id;
-use openssl::sign::Verifier;
 use percent_encoding::percent_decode_str;
 use url::{Url, form_urlencoded};
 
 use super::{Kind, RELAY_STATE, SendError};
 use crate::crypto::certificate::Certificate;
 use crate::crypto::key_pair::KeyPair;
+use crate::crypto::signature::Scheme;
 use crate::model::refusal::{Code, Refusal};
 use crate::model::text::form_decoded;
-use crate::xml::algorithm::{RSA_SHA256, SIGNATURES, uses_sha1};
+use crate::xml::algorithm::{self, RSA_SHA256, uses_sha1};
 use crate::xml::screen::Limits;
 use crate::xml::text;
 use crate::xml::verify::Signers;
@@ -83,11 +79,8 @@ impl Redirected {
         let signature = self.signature.as_ref().ok_or_else(|| {
             Refusal::new(Code::SignatureMissing, "The message is not signed.", "The sender has to sign its messages.")
         })?;
-        let (key_type, digest) = algorithm(&signature.algorithm, allow_sha1)?;
-        let signer = certificates
-            .iter()
-            .find(|certificate| certificate.public_key().id() == key_type && signature.is_by(certificate, digest));
-        match signer {
+        let scheme = scheme(&signature.algorithm, allow_sha1)?;
+        match certificates.iter().find(|certificate| signature.is_by(certificate, scheme)) {
             Some(signer) if allow_weak_keys || !signer.is_weak() => Ok(()),
             Some(weak) => Err(Refusal::new(
                 Code::AlgorithmNotAllowed,
@@ -107,15 +100,11 @@ impl Redirected {
 }
 
 impl QuerySignature {
-    fn is_by(&self, certificate: &Certificate, digest: MessageDigest) -> bool {
-        let key = certificate.public_key();
-        let verifies = |value: &[u8]| {
-            Verifier::new(digest, key)
-                .and_then(|mut verifier| verifier.verify_oneshot(value, self.covered.as_bytes()))
-                .unwrap_or(false)
-        };
-        // Senders write ECDSA either in DER or, as XML Signature does, as two numbers side by side.
-        verifies(&self.value) || (key.id() == Id::EC && ecdsa_der(&self.value).is_ok_and(|der| verifies(&der)))
+    /// Senders write ECDSA either in DER or, as XML Signature does, as two numbers side by side.
+    fn is_by(&self, certificate: &Certificate, scheme: Scheme) -> bool {
+        let covered = self.covered.as_bytes();
+        scheme.verifies_der(certificate, covered, &self.value)
+            || scheme.key == Id::EC && scheme.verifies(certificate, covered, &self.value)
     }
 }
 
@@ -158,24 +147,13 @@ fn parameters(query: &str) -> Result<HashMap<String, &str>, Refusal> {
     Ok(found)
 }
 
-fn algorithm(uri: &str, allow_sha1: bool) -> Result<(Id, MessageDigest), Refusal> {
-    let allowed = SIGNATURES.contains(&uri) && (allow_sha1 || !uses_sha1(uri));
-    let parts = uri.rsplit_once('#').and_then(|(_, name)| name.split_once('-')).filter(|_| allowed);
-    parts
-        .and_then(|(key, digest)| {
-            Some((if key == "ecdsa" { Id::EC } else { Id::RSA }, MessageDigest::from_name(digest)?))
-        })
-        .ok_or_else(|| {
-            let fix = "The sender has to sign with RSA-SHA256. SHA-1 needs allow_sha1 on the connection.";
-            Refusal::new(Code::AlgorithmNotAllowed, "The query's signature algorithm is not allowed.", fix)
-                .expected("RSA or ECDSA with SHA-256, SHA-384 or SHA-512")
-                .actual(uri)
-        })
-}
-
-fn ecdsa_der(pair: &[u8]) -> Result<Vec<u8>, ErrorStack> {
-    let (r, s) = pair.split_at(pair.len() / 2);
-    EcdsaSig::from_private_components(BigNum::from_slice(r)?, BigNum::from_slice(s)?)?.to_der()
+fn scheme(uri: &str, allow_sha1: bool) -> Result<Scheme, Refusal> {
+    algorithm::signature(uri).filter(|_| allow_sha1 || !uses_sha1(uri)).ok_or_else(|| {
+        let fix = "The sender has to sign with RSA-SHA256. SHA-1 needs allow_sha1 on the connection.";
+        Refusal::new(Code::AlgorithmNotAllowed, "The query's signature algorithm is not allowed.", fix)
+            .expected("RSA or ECDSA with SHA-256, SHA-384 or SHA-512")
+            .actual(uri)
+    })
 }
 
 fn deflate(xml: &str) -> Result<Vec<u8>, SendError> {

@@ -1,5 +1,6 @@
 //! The response checks, on generated messages.
 
+mod canonical;
 mod conditions;
 mod encryption;
 mod fixture;

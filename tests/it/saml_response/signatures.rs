@@ -1,7 +1,12 @@
 //! Which signatures must be there, by whom, and with which algorithms.
 
+use base64::Engine;
+use base64::engine::general_purpose::STANDARD;
 use chrono::TimeDelta;
+use openssl::bn::BigNum;
 use openssl::ec::{EcGroup, EcKey};
+use openssl::ecdsa::EcdsaSig;
+use openssl::error::ErrorStack;
 use openssl::nid::Nid;
 use openssl::pkey::PKey;
 use ssobridge::testkit::crypto::key_pair::KeyPair;
@@ -9,10 +14,10 @@ use ssobridge::testkit::model::refusal::{Checklist, Code};
 use ssobridge::testkit::model::saml::SignaturePolicy::{Assertion, Both, Either, Response};
 use ssobridge::testkit::saml::response::{self, Expect, Trust};
 use ssobridge::testkit::xml::algorithm::*;
-use ssobridge::testkit::xml::sign;
+use ssobridge::testkit::xml::{sign, text};
 
 use super::fixture::*;
-use super::xmlsec1::{response_by_template, template};
+use super::xmlsec1::{self, response_by_template, template, with_template};
 
 const MORE: &str = "http://www.w3.org/2001/04/xmldsig-more#";
 
@@ -132,35 +137,53 @@ fn rsa_and_ecdsa_verify_with_each_sha2() {
 #[test]
 fn ecdsa_by_another_key_is_refused() {
     let (key, other) = (ec(Nid::X9_62_PRIME256V1), ec(Nid::X9_62_PRIME256V1));
-    let trust = Trust { certificates: vec![key.certificate.clone()], ..trust() };
-    accepted(check_with(&draft().seal(&key, None).unwrap(), &trust));
-    refused(check_with(&draft().seal(&other, None).unwrap(), &trust), Code::SignatureInvalid);
+    let trust = Trust { certificates: vec![IDP.certificate.clone(), key.certificate.clone()], ..trust() };
+    let template = edit(&template(ASSERTION), RSA_SHA256, &format!("{MORE}ecdsa-sha256"));
+    accepted(check_with(&response_by_template(&template, &key), &trust));
+    refused(check_with(&response_by_template(&template, &other), &trust), Code::SignatureInvalid);
+}
+
+/// The response with another value in its assertion's signature.
+fn with_value(assertion: &str, change: impl Fn(&[u8]) -> Vec<u8>) -> String {
+    let old = element(assertion, "ds:SignatureValue").split(['<', '>']).nth(2).unwrap();
+    signed_response(&edit(assertion, old, &STANDARD.encode(change(&text::base64(old).unwrap()))))
 }
 
 #[test]
-fn each_canonicalization_verifies() {
-    for c14n in CANONICALIZATIONS {
-        let template = template(RESPONSE).replace(EXCLUSIVE_C14N, c14n);
-        let unsigned = super::xmlsec1::with_template(&draft().response(&signed_assertion()), &template);
-        accepted(check(&super::xmlsec1::sign(&unsigned, &IDP)));
-    }
-}
-
-/// Inclusive canonicalization carries namespaces and `xml:lang` down from every ancestor into SignedInfo.
-#[test]
-fn a_signature_verifies_in_the_context_of_its_ancestors_wherever_it_stands_among_its_siblings() {
-    let response = edit(&draft().response(&draft().assertion()), " ID=", r#" xml:lang="en" xmlns:far="urn:far" ID="#);
-    let tried_first = Trust { certificates: vec![STRANGER.certificate.clone(), IDP.certificate.clone()], ..trust() };
-    for c14n in CANONICALIZATIONS {
-        for next in ["<saml:Subject>", "</saml:Assertion>"] {
-            let template = template(ASSERTION).replace(EXCLUSIVE_C14N, c14n);
-            let inner = super::xmlsec1::sign(&edit(&response, next, &format!("{template}{next}")), &IDP);
-            accepted(check_with(&signed(&inner, RESPONSE), &tried_first));
-            for (from, to) in [(PERSON, "eve@acme.example"), ("<ds:SignedInfo>", "<ds:SignedInfo> ")] {
-                refused(check_with(&signed(&edit(&inner, from, to), RESPONSE), &tried_first), Code::SignatureInvalid);
-            }
+fn a_signature_value_counts_only_in_its_one_encoding() {
+    let curve = ec(Nid::X9_62_PRIME256V1);
+    let trust = Trust { certificates: vec![IDP.certificate.clone(), curve.certificate.clone()], ..trust() };
+    let changes: [fn(&[u8]) -> Vec<u8>; 6] = [
+        |value| [&[0], value].concat(),
+        |value| [value, &[0]].concat(),
+        |value| value[1..].to_vec(),
+        |value| value.chunks(value.len() / 2).flat_map(|half| [&[0], half].concat()).collect(),
+        |value| vec![0; value.len()],
+        |value| {
+            let (r, s) = value.split_at(value.len() / 2);
+            let [r, s] = [r, s].map(|half| BigNum::from_slice(half).unwrap());
+            EcdsaSig::from_private_components(r, s).unwrap().to_der().unwrap()
+        },
+    ];
+    for (method, key) in [(RSA_SHA256, &*IDP), (ECDSA_SHA256, &curve)] {
+        let template = edit(&template(ASSERTION), RSA_SHA256, method);
+        let assertion = xmlsec1::sign(&with_template(&draft().assertion(), &template), key);
+        for change in changes {
+            refused(check_with(&with_value(&assertion, change), &trust), Code::SignatureInvalid);
+            accepted(check_with(&with_value(&assertion, <[u8]>::to_vec), &trust));
         }
     }
+}
+
+#[test]
+fn a_signature_counts_only_under_the_algorithm_that_made_it() {
+    let value = IDP.sign_rsa_sha256(b"text").unwrap();
+    let verifies = |uri: &str| signature(uri).unwrap().verifies_der(&IDP.certificate, b"text", &value);
+    assert!(verifies(RSA_SHA256));
+    for other in [ECDSA_SHA256, RSA_SHA1, &format!("{MORE}rsa-sha512")] {
+        assert!(!verifies(other), "{other}");
+    }
+    assert!(ErrorStack::get().errors().is_empty(), "they would be blamed on the thread's next use of OpenSSL");
 }
 
 #[test]

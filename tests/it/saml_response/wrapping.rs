@@ -192,5 +192,5 @@ fn a_reference_cannot_hide_a_second_uri_in_a_namespace() {
     let twin = r##"<ds:Reference xmlns:x="urn:x" x:URI="#xpointer(/)" "##;
     let refusal =
         refused(check(&signed_response(&edit(&signed_assertion(), "<ds:Reference ", twin))), Code::SignatureInvalid);
-    assert_eq!(refusal.actual.as_deref(), Some("URI"), "it is refused before libxmlsec1 sees it");
+    assert_eq!(refusal.actual.as_deref(), Some("URI"));
 }
