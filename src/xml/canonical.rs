@@ -30,13 +30,17 @@ struct Raw {
 unsafe extern "C" {
     fn xmlInitParser();
     fn xmlSetStructuredErrorFunc(context: *mut c_void, handler: extern "C" fn(*mut c_void, *const c_void));
+    fn xmlSetExternalEntityLoader(loader: extern "C" fn(*const c_char, *const c_char, *mut c_void) -> *mut c_void);
     fn xmlReadMemory(xml: *const u8, len: c_int, url: *const c_char, enc: *const c_char, options: c_int) -> *mut Raw;
     fn xmlFreeDoc(document: *mut Raw);
     fn xmlFirstElementChild(parent: *mut Raw) -> *mut Raw;
     fn xmlNextElementSibling(node: *mut Raw) -> *mut Raw;
-    fn xmlAllocOutputBuffer(encoder: *mut c_void) -> *mut c_void;
-    fn xmlOutputBufferGetContent(output: *mut c_void) -> *const u8;
-    fn xmlOutputBufferGetSize(output: *mut c_void) -> usize;
+    fn xmlOutputBufferCreateIO(
+        write: unsafe extern "C" fn(context: *mut c_void, data: *const u8, len: c_int) -> c_int,
+        close: *const c_void,
+        context: *mut c_void,
+        encoder: *mut c_void,
+    ) -> *mut c_void;
     fn xmlOutputBufferClose(output: *mut c_void) -> c_int;
     fn xmlC14NExecute(
         document: *mut Raw,
@@ -78,12 +82,18 @@ impl Tree {
     pub fn parse(xml: &str) -> Option<Self> {
         static INIT: Once = Once::new();
         extern "C" fn ignore(_context: *mut c_void, _error: *const c_void) {}
+        extern "C" fn load_nothing(_url: *const c_char, _id: *const c_char, _parser: *mut c_void) -> *mut c_void {
+            null_mut()
+        }
 
         let len = xml.len().try_into().ok()?;
-        // SAFETY: the library is initialized once, before any other call. The handler is kept for each thread, and
-        // follows neither of its pointers. The parser only reads `xml`, and only during the call.
+        // SAFETY: the library is initialized once, before any other call. The error handler is kept for each thread.
+        // Neither callback follows a pointer. The parser only reads `xml`, and only during the call.
         let document = unsafe {
-            INIT.call_once(|| xmlInitParser());
+            INIT.call_once(|| {
+                xmlInitParser();
+                xmlSetExternalEntityLoader(load_nothing);
+            });
             xmlSetStructuredErrorFunc(null_mut(), ignore);
             xmlReadMemory(xml.as_ptr(), len, null(), null(), PARSE_OPTIONS)
         };
@@ -112,14 +122,14 @@ impl Tree {
                 prev => (&raw mut (*prev).next, (*node).next),
             });
             let held: Vec<_> = around.chain(past).map(|(link, to)| (link, link.replace(to))).collect();
-            let canonical = self.write(&path, method);
+            let canonical = self.write(&path, method, element.range().len());
             held.into_iter().rev().for_each(|(link, node)| link.write(node));
             canonical
         }
     }
 
     /// Writes all that is linked, but for the ancestors on `path` with their attributes and namespaces.
-    fn write(&mut self, mut path: &[*mut Raw], method: &Method) -> Option<String> {
+    fn write(&mut self, mut path: &[*mut Raw], method: &Method, likely_len: usize) -> Option<String> {
         /// The `parent` of an attribute or a namespace is its element.
         unsafe extern "C" fn is_visible(path: *mut c_void, node: *mut Raw, parent: *mut Raw) -> c_int {
             // SAFETY: this is the context that is passed below.
@@ -127,20 +137,26 @@ impl Tree {
             c_int::from(node == *element || !(parent.is_null() || ancestors.contains(&parent)))
         }
 
+        unsafe extern "C" fn append(bytes: *mut c_void, data: *const u8, len: c_int) -> c_int {
+            if len > 0 {
+                // SAFETY: this is the context that is passed below, and libxml2 has `len` bytes at `data`.
+                unsafe { (*bytes.cast::<Vec<u8>>()).extend_from_slice(std::slice::from_raw_parts(data, len as usize)) };
+            }
+            len
+        }
+
+        let mut bytes = Vec::<u8>::with_capacity(likely_len);
         let list: Vec<_> = method.prefixes.iter().map(|prefix| prefix.as_ptr()).chain([null()]).collect();
         let prefixes = if method.prefixes.is_empty() { null() } else { list.as_ptr() };
         let (context, mode, comments) = ((&raw mut path).cast(), method.mode as c_int, method.comments.into());
-        // SAFETY: the document, `path` and the null-terminated list outlive the call. The content is copied before its
-        // buffer is closed.
-        let bytes = unsafe {
-            let output = NonNull::new(xmlAllocOutputBuffer(null_mut()))?.as_ptr();
-            let done = xmlC14NExecute(self.0.as_ptr(), is_visible, context, mode, prefixes, comments, output) >= 0;
-            let content = Some(xmlOutputBufferGetContent(output)).filter(|content| done && !content.is_null());
-            let bytes = content.map(|data| std::slice::from_raw_parts(data, xmlOutputBufferGetSize(output)).to_vec());
-            xmlOutputBufferClose(output);
-            bytes
+        // SAFETY: the document, `path` and the null-terminated list outlive the call, and `bytes` outlives the output.
+        let (written, closed) = unsafe {
+            let output = xmlOutputBufferCreateIO(append, null(), (&raw mut bytes).cast(), null_mut());
+            let output = NonNull::new(output)?.as_ptr();
+            let written = xmlC14NExecute(self.0.as_ptr(), is_visible, context, mode, prefixes, comments, output);
+            (written, xmlOutputBufferClose(output))
         };
-        String::from_utf8(bytes?).ok()
+        String::from_utf8(bytes).ok().filter(|_| written >= 0 && closed >= 0)
     }
 
     /// The document, and each element from there down to the one that has the position of `element`.

@@ -2,6 +2,8 @@
 
 use std::ffi::CString;
 
+use base64::Engine;
+use base64::engine::general_purpose::STANDARD;
 use openssl::hash::MessageDigest;
 use roxmltree::Node;
 
@@ -9,7 +11,6 @@ use super::algorithm::{self, ENVELOPED, EXCLUSIVE_C14N};
 use super::canonical::{Method, Mode};
 use super::ns::DSIG;
 use super::read::{attribute, elements, is, text};
-use super::text::base64;
 use crate::crypto::signature::Scheme;
 use crate::model::refusal::{Code, Refusal};
 
@@ -111,8 +112,8 @@ pub fn sequence<'a, 'x, const N: usize>(
 
 /// The bytes of a DigestValue or a SignatureValue.
 pub fn binary(value: Node, name: &str) -> Result<Vec<u8>, Refusal> {
-    let expected = || format!("base64 in {}", value.tag_name().name());
-    base64(&text(value)).ok_or_else(|| misshapen(name, &expected(), "other text"))
+    let decoded = STANDARD.decode(text(value).split_ascii_whitespace().collect::<String>());
+    decoded.map_err(|_| misshapen(name, &format!("base64 in {}", value.tag_name().name()), "other text"))
 }
 
 fn allowed<T>(step: Node, known: fn(&str) -> Option<T>, expected: &str, name: &str) -> Result<Algorithm<T>, Refusal> {

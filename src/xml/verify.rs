@@ -18,6 +18,9 @@ use crate::crypto::certificate::Certificate;
 use crate::crypto::hash;
 use crate::model::refusal::{Code, Refusal};
 
+/// Its canonical form is held in memory before any key has vouched for it. Real ones have about 1,000.
+const MAX_SIGNED_INFO_BYTES: usize = 16 << 10;
+
 /// Whose signatures count, and which dated choices are tolerated in them.
 #[derive(Clone, Copy)]
 pub struct Signers<'a> {
@@ -64,11 +67,7 @@ impl<'a> Verifier<'a> {
             return Err(misshapen(name, "one Signature", "several"));
         }
         let [info, value] = sequence(signature, ["SignedInfo", "SignatureValue"], Some("KeyInfo"), name)?;
-        // Some readers find attributes by local name alone, and would take x:URI for URI.
-        if let Some(twin) = info.descendants().flat_map(|node| node.attributes()).find(|one| one.namespace().is_some())
-        {
-            return Err(misshapen(name, "no attribute with a namespace in SignedInfo", twin.name()));
-        }
+        check_received(info, name)?;
         let id = attribute(element, "ID").unwrap_or_default();
         let claimed = SignedInfo::read(info, id, name)?;
         let verified = self.find_signer(&Parts { element, id, signature, info, value }, &claimed, name);
@@ -150,6 +149,16 @@ pub fn check_unique_ids<'a>(roots: &[Node<'a, 'a>]) -> Result<(), Refusal> {
             .expected("each ID once")
             .actual(id.value()))
     })
+}
+
+/// Holds for SignedInfo as it was received. Its canonical form can be longer, and can inherit `xml:` attributes.
+fn check_received(info: Node, name: &str) -> Result<(), Refusal> {
+    if info.range().len() > MAX_SIGNED_INFO_BYTES {
+        return Err(misshapen(name, &format!("at most {MAX_SIGNED_INFO_BYTES} bytes in SignedInfo"), "more"));
+    }
+    // Some readers find attributes by local name alone, and would take x:URI for URI.
+    let twin = info.descendants().flat_map(|node| node.attributes()).find(|found| found.namespace().is_some());
+    twin.map_or(Ok(()), |twin| Err(misshapen(name, "no attribute with a namespace in SignedInfo", twin.name())))
 }
 
 /// Canonical XML (section 2.1) has no form for a document with a relative namespace name, even outside the part that is signed.

@@ -110,7 +110,7 @@ fn comments_count_only_in_a_signed_info_that_asks_for_them() {
 }
 
 #[test]
-fn a_step_with_an_unknown_name_or_parameter_is_refused_for_that() {
+fn a_misshapen_part_of_a_signature_is_refused_for_that() {
     let list = inclusive_prefixes("xs");
     let xml = xmlsec1::sign(&with_template(&draft().assertion(), &with_parameters(&list)), &IDP);
     accepted(check(&signed_response(&xml)));
@@ -120,6 +120,8 @@ fn a_step_with_an_unknown_name_or_parameter_is_refused_for_that() {
         (&list, "<ds:XPath/>".to_owned(), "at most one InclusiveNamespaces"),
         ("PrefixList=", "List=".to_owned(), "at most one InclusiveNamespaces"),
         (r#"PrefixList="xs"#, format!(r#"PrefixList="{}"#, "xs&#9;".repeat(33)), "at most 32"),
+        ("<ds:SignedInfo>", format!("<ds:SignedInfo><!--{}-->", " ".repeat(16 << 10)), "at most 16384 bytes"),
+        ("==</ds:SignatureValue>", "</ds:SignatureValue>".to_owned(), "base64 in SignatureValue"),
         ("<ds:DigestValue>", "<ds:DigestValue>*".to_owned(), "base64 in DigestValue"),
         ("<ds:SignatureValue>", "<ds:SignatureValue>*".to_owned(), "base64 in SignatureValue"),
     ] {
