@@ -10,8 +10,8 @@ use std::sync::Once;
 
 use roxmltree::Node;
 
-/// libxml2's NOERROR, NOWARNING, NONET and IGNORE_ENC. Entities and DTDs are off unless asked for.
-const PARSE_OPTIONS: c_int = 1 << 5 | 1 << 6 | 1 << 11 | 1 << 21;
+/// libxml2's NOERROR, NOWARNING, NONET, COMPACT and IGNORE_ENC. Entities and DTDs are off unless asked for.
+const PARSE_OPTIONS: c_int = 1 << 5 | 1 << 6 | 1 << 11 | 1 << 16 | 1 << 21;
 
 /// The fields with which both `xmlNode` and `xmlDoc` begin.
 #[repr(C)]
