@@ -63,10 +63,11 @@ impl SignedInfo {
 /// the transform says.
 fn transform(transforms: Node, name: &str) -> Result<Method, Refusal> {
     let uri = |step| attribute(step, "Algorithm").unwrap_or("none");
-    let read = |step| match uri(step) {
-        _ if !is(step, DSIG, "Transform") => Err(misshapen(name, "Transform", step.tag_name().name())),
-        ENVELOPED => Ok(None),
-        _ => canonicalization(step, name).map(Some),
+    let read = |step| {
+        let method = (uri(step) != ENVELOPED).then(|| canonicalization(step, name)).transpose()?;
+        is(step, DSIG, "Transform")
+            .then_some(method)
+            .ok_or_else(|| misshapen(name, "Transform", step.tag_name().name()))
     };
     let mut steps = elements(transforms).map(read).collect::<Result<Vec<_>, _>>()?.into_iter();
     match (steps.next(), steps.next(), steps.next()) {

@@ -164,7 +164,11 @@ fn check_received(info: Node, name: &str) -> Result<(), Refusal> {
 /// Canonical XML (section 2.1) has no form for a document with a relative namespace name, even outside the part that is signed.
 fn check_namespaces(document: &Document, name: &str) -> Result<(), Refusal> {
     let mut names = document.descendants().flat_map(|node| node.namespaces()).map(|namespace| namespace.uri());
-    let relative = names.find(|uri| !uri.is_empty() && !uri.contains(':'));
+    let has_scheme = |uri: &str| {
+        let rest = uri.strip_prefix(|c: char| c.is_ascii_alphabetic()).unwrap_or_default();
+        rest.bytes().find(|byte| !byte.is_ascii_alphanumeric() && !matches!(byte, b'+' | b'-' | b'.')) == Some(b':')
+    };
+    let relative = names.find(|uri| !uri.is_empty() && !has_scheme(uri));
     relative.map_or(Ok(()), |uri| Err(misshapen(name, "namespace names that are absolute URIs", uri)))
 }
 

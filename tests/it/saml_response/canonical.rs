@@ -136,7 +136,9 @@ fn a_relative_namespace_is_refused_wherever_it_stands() {
     for tag in ["<samlp:Response", "<samlp:Status", "<saml:Subject", "<ds:SignedInfo", "<ds:KeyInfo"] {
         let declaring = |name| check_with(&edit(&xml, tag, &format!(r#"{tag} xmlns:x="{name}""#)), &trust);
         accepted(declaring("urn:x"));
-        assert_eq!(refused(declaring("1"), Code::SignatureInvalid).actual.unwrap(), "1");
+        for relative in ["1", "x", "/a:b", "a/b:c", "1:a"] {
+            assert_eq!(refused(declaring(relative), Code::SignatureInvalid).actual.unwrap(), relative);
+        }
     }
 }
 
@@ -145,6 +147,6 @@ fn a_relative_namespace_is_refused_wherever_it_stands() {
 fn what_cannot_be_canonicalized_is_refused_for_that() {
     let xml = response_by_template(&template(ASSERTION), &IDP);
     accepted(check(&xml));
-    let broken = edit(&xml, "<saml:Subject", r#"<saml:Subject xmlns:x="/not:absolute""#);
+    let broken = edit(&xml, "<saml:Subject", r#"<saml:Subject xmlns:x="urn:no uri""#);
     assert_eq!(refused(check(&broken), Code::SignatureInvalid).actual.unwrap(), "XML that cannot");
 }
