@@ -35,16 +35,14 @@ pub fn base64(text: &str) -> Option<Vec<u8>> {
 /// A name or a value from a form. On a SAML message this is several times faster than `form_urlencoded`.
 pub fn form_decoded(text: impl AsRef<[u8]>) -> String {
     let (mut rest, mut bytes) = (text.as_ref(), Vec::with_capacity(text.as_ref().len()));
-    while let Some(mark) = memchr::memchr2(b'%', b'+', rest) {
-        let digit = |after: usize| char::from(*rest.get(mark + after)?).to_digit(16);
-        let (byte, len) = match (rest[mark], digit(1), digit(2)) {
-            (b'+', ..) => (b' ', 1),
-            (_, Some(high), Some(low)) => ((high << 4 | low) as u8, 3),
-            _ => (b'%', 1),
-        };
-        bytes.extend_from_slice(&rest[..mark]);
+    let digit = |byte: &u8| char::from(*byte).to_digit(16).map(|digit| digit as u8);
+    while let Some((plain, [mark, after @ ..])) = memchr::memchr2(b'%', b'+', rest).map(|at| rest.split_at(at)) {
+        let escaped =
+            after.split_first_chunk().and_then(|([high, low], after)| Some((digit(high)? << 4 | digit(low)?, after)));
+        let (byte, after) = if *mark == b'+' { (b' ', after) } else { escaped.unwrap_or((b'%', after)) };
+        bytes.extend_from_slice(plain);
         bytes.push(byte);
-        rest = &rest[mark + len..];
+        rest = after;
     }
     bytes.extend_from_slice(rest);
     String::from_utf8(bytes).unwrap_or_else(|error| String::from_utf8_lossy(error.as_bytes()).into_owned())

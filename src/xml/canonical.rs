@@ -113,7 +113,7 @@ impl Tree {
         // SAFETY: all nodes are in the tree that `self` owns, and an element has a parent. Canonicalizing frees no node,
         // so each link can be given back what it held.
         unsafe {
-            let steps = path.iter().zip(&path[1..]);
+            let steps = path.iter().zip(path.iter().skip(1));
             let around = steps.flat_map(|(&parent, &node)| {
                 [(&raw mut (*parent).children, node), (&raw mut (*node).next, null_mut())]
             });

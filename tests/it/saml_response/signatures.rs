@@ -143,8 +143,10 @@ fn ecdsa_by_another_key_is_refused() {
     refused(check_with(&response_by_template(&template, &other), &trust), Code::SignatureInvalid);
 }
 
+type Change = fn(&[u8]) -> Vec<u8>;
+
 /// The response with another value in its assertion's signature.
-fn with_value(assertion: &str, change: impl Fn(&[u8]) -> Vec<u8>) -> String {
+fn with_value(assertion: &str, change: Change) -> String {
     let old = element(assertion, "ds:SignatureValue").split(['<', '>']).nth(2).unwrap();
     signed_response(&edit(assertion, old, &STANDARD.encode(change(&text::base64(old).unwrap()))))
 }
@@ -153,7 +155,7 @@ fn with_value(assertion: &str, change: impl Fn(&[u8]) -> Vec<u8>) -> String {
 fn a_signature_value_counts_only_in_its_one_encoding() {
     let curve = ec(Nid::X9_62_PRIME256V1);
     let trust = Trust { certificates: vec![IDP.certificate.clone(), curve.certificate.clone()], ..trust() };
-    let changes: [fn(&[u8]) -> Vec<u8>; 6] = [
+    let changes: [Change; 6] = [
         |value| [&[0], value].concat(),
         |value| [value, &[0]].concat(),
         |value| value[1..].to_vec(),
