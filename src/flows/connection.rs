@@ -18,20 +18,15 @@ use crate::saml::response::Trust;
 use crate::saml::sp;
 use crate::store::{Tx, connections};
 
-const CACHED: NonZeroUsize = NonZeroUsize::new(1536).unwrap();
-/// All else in a connection is quick to read again, but OpenSSL's first use of a key costs as much as a second
-/// signature. Each takes about 10 KB.
-const CACHED_KEYS: NonZeroUsize = NonZeroUsize::new(12_000).unwrap();
+/// A sign-in that has to load its connection costs about half as much again, mostly for OpenSSL's first use of the keys.
+/// Each takes about 25 KB.
+const CACHED: NonZeroUsize = NonZeroUsize::new(12_000).unwrap();
 
-pub(super) struct Cache {
-    loaded: Mutex<LruCache<ConnectionId, Arc<Loaded>>>,
-    /// With the revision of the connection that they were read from.
-    sp_keys: Mutex<LruCache<ConnectionId, (String, Vec<KeyPair>)>>,
-}
+pub(super) struct Cache(Mutex<LruCache<ConnectionId, Arc<Loaded>>>);
 
 impl Default for Cache {
     fn default() -> Self {
-        Self { loaded: Mutex::new(LruCache::new(CACHED)), sp_keys: Mutex::new(LruCache::new(CACHED_KEYS)) }
+        Self(Mutex::new(LruCache::new(CACHED)))
     }
 }
 
@@ -66,17 +61,15 @@ impl Bridge {
     /// The revision is read each time, so a change made on any replica counts at once.
     pub(super) fn connection(&self, tx: &mut Tx<'_>, id: &ConnectionId) -> Result<Option<Arc<Loaded>>> {
         let Some(revision) = connections::revision(tx, id)? else {
-            self.connections.loaded.lock().pop(id);
-            self.connections.sp_keys.lock().pop(id);
+            self.connections.0.lock().pop(id);
             return Ok(None);
         };
-        if let Some(cached) = self.connections.loaded.lock().get(id).filter(|cached| cached.stored.revision == revision)
-        {
+        if let Some(cached) = self.connections.0.lock().get(id).filter(|cached| cached.stored.revision == revision) {
             return Ok(Some(cached.clone()));
         }
         let Some(stored) = connections::find(tx, id)? else { return Ok(None) };
         let loaded = Arc::new(Loaded { saml: self.load_saml(&stored)?, oidc: self.load_oidc(&stored)?, stored });
-        self.connections.loaded.lock().put(id.clone(), loaded.clone());
+        self.connections.0.lock().put(id.clone(), loaded.clone());
         Ok(Some(loaded))
     }
 
@@ -86,7 +79,7 @@ impl Bridge {
 
     /// A SAML connection as this replica last read it. Compare its revision before acting on what it says.
     pub(super) async fn unconfirmed_saml_connection(self: &Arc<Self>, id: &ConnectionId) -> Result<Arc<Loaded>> {
-        let cached = self.connections.loaded.lock().get(id).filter(|cached| cached.saml.is_some()).cloned();
+        let cached = self.connections.0.lock().get(id).filter(|cached| cached.saml.is_some()).cloned();
         match cached {
             Some(cached) => Ok(cached),
             None => self.load_connection(id.clone()).await,
@@ -154,16 +147,9 @@ impl Bridge {
     }
 
     fn sp_keys(&self, stored: &Connection) -> Result<Vec<KeyPair>> {
-        let cache = &self.connections.sp_keys;
-        if let Some((_, keys)) = cache.lock().get(&stored.id).filter(|(revision, _)| *revision == stored.revision) {
-            return Ok(keys.clone());
-        }
         let secrets = self.open_secrets(stored)?;
         let pairs = secrets.sp_keys.iter().zip(&stored.material.sp_certificates);
-        let keys = pairs.map(|(key, certificate)| KeyPair::restore(key, certificate).map_err(Error::internal));
-        let keys = keys.collect::<Result<Vec<_>>>()?;
-        cache.lock().put(stored.id.clone(), (stored.revision.clone(), keys.clone()));
-        Ok(keys)
+        pairs.map(|(key, certificate)| KeyPair::restore(key, certificate).map_err(Error::internal)).collect()
     }
 }
 
