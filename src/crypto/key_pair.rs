@@ -61,9 +61,9 @@ impl KeyPair {
         x509.set_not_after(&not_after)?;
         x509.set_pubkey(&private)?;
         x509.sign(&private, MessageDigest::sha256())?;
-        // Both are read back, so that they behave as stored ones do.
-        let (certificate, der) = (X509::from_der(&x509.build().to_der()?)?, private.private_key_to_pkcs8()?);
-        Ok(Self::new(private_key(&der)?, Certificate::from_x509(&certificate)?))
+        // Until it is read back, the certificate holds the private key as its public one.
+        let certificate = X509::from_der(&x509.build().to_der()?)?;
+        Ok(Self::new(private, Certificate::from_x509(&certificate)?))
     }
 
     /// An operator's own RSA key. `certificate` may be a chain: the one that belongs to the key is taken.

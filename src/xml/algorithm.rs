@@ -36,7 +36,7 @@ pub enum DataCipher {
 }
 
 pub fn uses_sha1(uri: &str) -> bool {
-    [SHA1, RSA_SHA1, ECDSA_SHA1].contains(&uri)
+    signature(uri).map(|scheme| scheme.digest).or_else(|| digest(uri)) == Some(MessageDigest::sha1())
 }
 
 pub(super) fn canonicalization(uri: &str) -> Option<Method> {

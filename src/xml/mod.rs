@@ -8,7 +8,7 @@ pub mod ns;
 pub mod read;
 pub mod screen;
 mod sign;
-mod signed_info;
+pub mod signed_info;
 pub mod text;
 pub mod verify;
 pub mod write;

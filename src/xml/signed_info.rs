@@ -5,7 +5,7 @@ use std::ffi::CString;
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 use openssl::hash::MessageDigest;
-use roxmltree::Node;
+use roxmltree::{Document, Node};
 
 use super::algorithm::{self, ENVELOPED, EXCLUSIVE_C14N};
 use super::canonical::{Method, Mode};
@@ -56,6 +56,16 @@ impl SignedInfo {
             canonicalization: canonicalization(c14n, name)?,
             digest_value: binary(value, name)?,
         })
+    }
+
+    /// Refuses unless `signed`, the bytes that the key signed, say the same. Only a fault in a parser could part the two.
+    pub fn confirm(&self, signed: &str, id: &str, name: &str) -> Result<(), Refusal> {
+        let same =
+            |root: Node| is(root, DSIG, "SignedInfo") && Self::read(root, id, name).is_ok_and(|read| read == *self);
+        Document::parse(signed)
+            .is_ok_and(|document| same(document.root_element()))
+            .then_some(())
+            .ok_or_else(|| misshapen(name, "a SignedInfo that reads as it was signed", "one that reads otherwise"))
     }
 }
 
@@ -111,7 +121,7 @@ pub fn sequence<'a, 'x, const N: usize>(
     })
 }
 
-/// The bytes of a DigestValue or a SignatureValue.
+/// The bytes of a DigestValue or a SignatureValue. Unlike `text::base64`, this holds to the schema's padding and spaces.
 pub fn binary(value: Node, name: &str) -> Result<Vec<u8>, Refusal> {
     let decoded = STANDARD.decode(text(value).split_ascii_whitespace().collect::<String>());
     decoded.map_err(|_| misshapen(name, &format!("base64 in {}", value.tag_name().name()), "other text"))

@@ -114,12 +114,7 @@ impl<'a> Verifier<'a> {
         let (value, trusted) = (binary(parts.value, name)?, self.signers.certificates);
         let signer = trusted.iter().find(|one| claimed.method.meaning.verifies(one, info.as_bytes(), &value));
         let signer = signer.ok_or_else(|| unknown_signer(name, parts.signature, trusted))?;
-
-        let signed = Document::parse(&info).map_err(|_| unreadable())?;
-        let root = signed.root_element();
-        if !is(root, DSIG, "SignedInfo") || SignedInfo::read(root, parts.id, name)? != *claimed {
-            return Err(misshapen(name, "a SignedInfo that reads as it was signed", "one that reads otherwise"));
-        }
+        claimed.confirm(&info, parts.id, name)?;
         Ok((content, signer))
     }
 }

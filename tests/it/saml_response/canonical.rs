@@ -3,9 +3,10 @@
 use ssobridge::testkit::model::refusal::Code;
 use ssobridge::testkit::model::saml::SignaturePolicy::Assertion;
 use ssobridge::testkit::saml::response::Trust;
-use ssobridge::testkit::xml::algorithm::EXCLUSIVE_C14N;
+use ssobridge::testkit::xml::algorithm::{EXCLUSIVE_C14N, RSA_SHA1, RSA_SHA256, SHA256, SHA512};
 use ssobridge::testkit::xml::ns;
 use ssobridge::testkit::xml::screen::{self, Limits};
+use ssobridge::testkit::xml::signed_info::SignedInfo;
 use ssobridge::testkit::xml::verify::Verifier;
 
 use super::fixture::*;
@@ -149,4 +150,32 @@ fn what_cannot_be_canonicalized_is_refused_for_that() {
     accepted(check(&xml));
     let broken = edit(&xml, "<saml:Subject", r#"<saml:Subject xmlns:x="urn:no uri""#);
     assert_eq!(refused(check(&broken), Code::SignatureInvalid).actual.unwrap(), "XML that cannot");
+}
+
+/// No known message makes the two parsers disagree, so this hands over the signed bytes itself.
+#[test]
+fn signed_info_has_to_read_as_it_was_signed() {
+    let xml = signed_assertion();
+    let document = roxmltree::Document::parse(&xml).unwrap();
+    let info = document.descendants().find(|node| node.has_tag_name("SignedInfo")).unwrap();
+    let claimed = SignedInfo::read(info, ASSERTION, "assertion").unwrap();
+    let signed = edit(&xml[info.range()], "<ds:SignedInfo", &format!(r#"<ds:SignedInfo xmlns:ds="{}""#, ns::DSIG));
+    claimed.confirm(&signed, ASSERTION, "assertion").unwrap();
+
+    let exclusive = |element: &str| format!(r#"<ds:{element} Algorithm="{EXCLUSIVE_C14N}""#);
+    let inclusive = |element: &str| format!(r#"<ds:{element} Algorithm="{}""#, CANONICALIZATIONS[2]);
+    for other in [
+        edit(&signed, "<ds:DigestValue>", "<ds:DigestValue>AAAA"),
+        edit(&signed, RSA_SHA256, RSA_SHA1),
+        edit(&signed, SHA256, SHA512),
+        edit(&signed, r##"URI="#"##, r##"URI="#other"##),
+        edit(&signed, &exclusive("Transform"), &inclusive("Transform")),
+        edit(&signed, &exclusive("CanonicalizationMethod"), &inclusive("CanonicalizationMethod")),
+        signed.replace("ds:SignedInfo", "ds:Manifest"),
+        String::new(),
+    ] {
+        let refusal = claimed.confirm(&other, ASSERTION, "assertion").unwrap_err();
+        assert_eq!(refusal.code, Code::SignatureInvalid, "{other}");
+        assert_eq!(refusal.actual.unwrap(), "one that reads otherwise", "{other}");
+    }
 }
