@@ -18,7 +18,7 @@ use crate::saml::response::Trust;
 use crate::saml::sp;
 use crate::store::{Tx, connections};
 
-/// A sign-in that has to load its connection costs about half as much again, mostly for OpenSSL's first use of the keys.
+/// A sign-in that has to load its connection costs about a third more, the largest part for the keys' first use.
 /// Each takes about 25 KB.
 const CACHED: NonZeroUsize = NonZeroUsize::new(12_000).unwrap();
 
